@@ -13,6 +13,11 @@ pub fn read(path: &Path) -> io::Result<String> {
     std::fs::read(path).map(|bytes| decode(&bytes))
 }
 
+/// As [`read`], of a file that has a limit.
+pub fn read_at_most(path: &Path, max_mebibytes: u64) -> io::Result<String> {
+    crate::os::files::read_at_most(path, max_mebibytes).map(|bytes| decode(&bytes))
+}
+
 pub fn decode(bytes: &[u8]) -> String {
     let utf16 = |unit: fn([u8; 2]) -> u16| {
         String::from_utf16_lossy(&bytes.as_chunks().0.iter().copied().map(unit).collect::<Vec<_>>())

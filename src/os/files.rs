@@ -1,7 +1,7 @@
 //! Files and streams.
 
-use std::fs::OpenOptions;
-use std::io::{self, Write};
+use std::fs::{File, OpenOptions};
+use std::io::{self, Read, Write};
 use std::path::Path;
 
 pub use super::process::write_harmlessly;
@@ -14,6 +14,25 @@ pub const LIBRARY_NAME: &str = if cfg!(windows) {
 } else {
     "libspirvet.so"
 };
+
+/// Fails with `FileTooLarge`, in words that state the limit.
+pub fn check_size(bytes: u64, max_mebibytes: u64) -> io::Result<()> {
+    if bytes <= max_mebibytes << 20 {
+        return Ok(());
+    }
+    Err(io::Error::new(io::ErrorKind::FileTooLarge, format!("it is larger than the limit of {max_mebibytes} MiB")))
+}
+
+/// A whole file. One that is too large is refused unread, and a stream as soon as it passes the limit.
+pub fn read_at_most(path: &Path, max_mebibytes: u64) -> io::Result<Vec<u8>> {
+    let file = File::open(path)?;
+    let size = file.metadata()?.len();
+    check_size(size, max_mebibytes)?;
+    let mut bytes = Vec::new();
+    bytes.try_reserve_exact(size as usize)?;
+    file.take((max_mebibytes << 20) + 1).read_to_end(&mut bytes)?;
+    check_size(bytes.len() as u64, max_mebibytes).map(|()| bytes)
+}
 
 /// One write at the end, so that processes can share the file. It is not kept open: an application may close
 /// descriptors that it does not know, and reuse their numbers.

@@ -9,6 +9,7 @@ const SHORT_PREFIX: &str = "SPIRVET_";
 const LONG_PREFIX: &str = "VK_SPIRVET_SHADERS_";
 const FILE_NAME: &str = "vk_layer_settings.txt";
 const FILE_PREFIX: &str = "spirvet_shaders.";
+const MAX_MEBIBYTES: u64 = 4;
 
 /// Every setting that is stated anywhere, the strongest first, and what kept others from being read.
 pub fn gather(from_application: impl IntoIterator<Item = Result<Stated, String>>) -> Vec<Result<Stated, String>> {
@@ -40,7 +41,7 @@ fn settings_file() -> Option<PathBuf> {
 
 fn from_file(path: &Path) -> Vec<Result<Stated, String>> {
     let name = text::of_path(path);
-    text::read(path)
+    text::read_at_most(path, MAX_MEBIBYTES)
         .map_or_else(|error| vec![Err(format!("cannot read `{name}`: {error}"))], |text| parse_file(&text, &name))
 }
 
