@@ -32,6 +32,7 @@ pub fn check_code(code: &[u8]) -> usize {
             subgroups,
             specialization: &specialization,
             is_assumed: false,
+            uses_heaps: false,
             is_rehearsed: false,
         };
         rules::check_stages(&mut judge, module, None, &setup);
@@ -65,6 +66,7 @@ pub fn rehearse_code(code: &[u8]) -> usize {
         subgroups: SubgroupSetup::default(),
         specialization: &specialization,
         is_assumed: false,
+        uses_heaps: false,
         is_rehearsed: true,
     };
     let dispatch =

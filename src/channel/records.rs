@@ -64,6 +64,7 @@ impl StageRecord {
             subgroups: self.subgroups,
             specialization: &self.specialization,
             is_assumed: false,
+            uses_heaps: false,
             is_rehearsed: true,
         }
     }

@@ -40,6 +40,7 @@ pub fn check_module(judge: &mut Judge, module: &Module, route: Route) {
     resources::access::check_module(judge, module);
     resources::buffer_layout::check_module(judge, &constants, route);
     workgroups::explicit_layout::check_module(judge, module);
+    workgroups::explicit_layout::check_untyped(judge, module);
     let mut builtins = builtins::ModuleCheck::default();
     let mut unused = module.workgroup_variables().to_vec();
     let is_complete = Shader::for_each(judge, &constants, route, |judge, shader| {

@@ -31,6 +31,8 @@ pub struct StageSetup<'a> {
     pub specialization: &'a Specialization,
     /// Nobody described the pipeline, so a missing flag or constant proves nothing.
     pub is_assumed: bool,
+    /// Its resources come from descriptor heaps, and it has no layout.
+    pub uses_heaps: bool,
     /// A rehearsal follows, so the patterns that it sees better are not looked for.
     pub is_rehearsed: bool,
 }

@@ -24,6 +24,7 @@ pub use syntax::grammar::{all_capabilities, arrival_of_capability, capability_na
 pub use syntax::instruction::{Id, Instruction, Offset};
 pub use usage::access::{Access, AccessKind};
 pub use usage::reach::{ControlFlow, Reach};
+pub use usage::untyped::View;
 pub use usage::variables::VariableUse;
 pub use usage::{SubgroupOperation, Usage};
 

@@ -102,6 +102,7 @@ impl Checker<'_> {
             subgroups: pipeline.subgroups(),
             specialization: &constants.values,
             is_assumed: pipeline.is_assumed(),
+            uses_heaps: false,
             is_rehearsed: !self.rehearsal.no_rehearsal,
         };
         let variant = Some(Hash(StageSetup { specialization: &constants.for_variant, ..setup }.variant()));

@@ -88,6 +88,11 @@ const MINIMUMS: &[(When, &[(Limit, u64)])] = &[
         (Limit::MaxTransformFeedbackBufferDataSize, 512),
         (Limit::MaxTransformFeedbackBufferDataStride, 512),
     ]),
+    (Given(Extension("VK_EXT_descriptor_heap")), &[(Limit::MaxPushDataSize, 256)]),
+    (With(Feature::InlineUniformBlock), &[
+        (Limit::MaxInlineUniformBlockSize, 256),
+        (Limit::MaxPerStageDescriptorInlineUniformBlocks, 4),
+    ]),
     (With(Feature::MultiDrawIndirect), &[(Limit::MaxDrawIndirectCount, 65535)]),
     (With(Feature::ShaderClipDistance), &[(Limit::MaxClipDistances, 8)]),
     (With(Feature::ShaderCullDistance), &[(Limit::MaxCullDistances, 8), (Limit::MaxCombinedClipAndCullDistances, 8)]),

@@ -5,6 +5,7 @@ use std::ffi::c_void;
 use ash::vk;
 
 use super::{UNKNOWN_HANDLE, raw};
+use crate::layer::state::newer::PushDataInfoEXT;
 use crate::layer::state::{Binding, DEVICES, Recording};
 
 pub unsafe extern "system-unwind" fn allocate(
@@ -109,4 +110,12 @@ state_hook!(push_constants2(info: *const vk::PushConstantsInfoKHR), |recording| 
 });
 state_hook!(push_constants2_khr(info: *const vk::PushConstantsInfoKHR), |recording| {
     push(recording, (*info).stage_flags, (*info).offset, (*info).size, (*info).p_values);
+});
+state_hook!(push_data(info: *const PushDataInfoEXT), |recording| {
+    // A chain may send the bytes to another bank, which we do not tell apart.
+    if (*info).p_next.is_null() {
+        push(recording, vk::ShaderStageFlags::ALL, (*info).offset, (*info).size as u32, (*info).address);
+    } else if let Some(pushed) = &recording.pushed {
+        pushed.clear();
+    }
 });

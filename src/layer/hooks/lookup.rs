@@ -125,6 +125,7 @@ hooks!(of_disguised_devices {
 hooks!(of_rehearsals {
     "vkCmdPushConstants" => command_buffers::push_constants;
     "vkCmdPushConstants2" => command_buffers::push_constants2;
+    "vkCmdPushDataEXT" => command_buffers::push_data;
     "vkCmdPushConstants2KHR" => command_buffers::push_constants2_khr;
 });
 

@@ -46,6 +46,8 @@ unsafe fn check_stages(
         return checked;
     }
     creation.count_pipeline();
+    creation.uses_heaps =
+        chain.find::<vk::PipelineCreateFlags2CreateInfoKHR>().is_some_and(|info| info.flags.as_raw() & 1 << 36 != 0);
     let layout = creation.device.layouts.read(layout, |known| known.state).unwrap_or_default();
     for info in stages {
         // SAFETY: the caller's promise.

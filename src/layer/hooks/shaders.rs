@@ -72,6 +72,7 @@ unsafe fn check_objects(creation: &mut Creation, infos: &[vk::ShaderCreateInfoEX
             continue;
         }
         creation.count_pipeline();
+        creation.uses_heaps = info.flags.as_raw() & 1 << 10 != 0;
         // SAFETY: the caller's promise.
         let stage = unsafe {
             let chain = Chain::new(info.p_next);

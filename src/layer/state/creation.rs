@@ -18,6 +18,8 @@ use crate::spirv::{Module, hash_of};
 /// One call that creates shaders or pipelines.
 pub struct Creation<'a> {
     pub device: &'a Device,
+    /// Whether the pipeline or shader object at hand takes its resources from descriptor heaps.
+    pub uses_heaps: bool,
     call: &'static str,
     route: Route,
     outbox: &'a mut Outbox,
@@ -80,8 +82,10 @@ impl Creation<'_> {
         route: Route,
         check: impl FnOnce(&mut Creation) -> T,
     ) -> Option<T> {
-        let checked =
-            device.instance.reporter.guard(call, |outbox| check(&mut Creation { device, call, route, outbox }));
+        let checked = device
+            .instance
+            .reporter
+            .guard(call, |outbox| check(&mut Creation { device, uses_heaps: false, call, route, outbox }));
         (!checked.is_refused).then_some(checked.value)
     }
 
@@ -158,6 +162,7 @@ impl Creation<'_> {
             subgroups,
             specialization: &specialization,
             is_assumed: false,
+            uses_heaps: self.uses_heaps,
             is_rehearsed,
         };
         let entry = rules::check_stage(&mut judge, module, stage, entry_name, &setup);

@@ -7,6 +7,7 @@ mod creation;
 mod device;
 mod instance;
 mod labels;
+pub mod newer;
 pub mod next;
 mod objects;
 mod pipelines;

@@ -3,7 +3,7 @@
 use std::ffi::CStr;
 use std::mem::transmute;
 
-use ash::vk;
+use super::newer as vk;
 
 /// Declares a table of functions. A missing one is `None`, which ash's own tables cannot say.
 macro_rules! functions {
@@ -73,6 +73,7 @@ functions!(DeviceFunctions {
     push_constants: PFN_vkCmdPushConstants = c"vkCmdPushConstants";
     push_constants2: PFN_vkCmdPushConstants2KHR = c"vkCmdPushConstants2";
     push_constants2_khr: PFN_vkCmdPushConstants2KHR = c"vkCmdPushConstants2KHR";
+    push_data: PFN_vkCmdPushDataEXT = c"vkCmdPushDataEXT";
     begin: PFN_vkBeginCommandBuffer = c"vkBeginCommandBuffer";
     execute: PFN_vkCmdExecuteCommands = c"vkCmdExecuteCommands";
     bind_pipeline: PFN_vkCmdBindPipeline = c"vkCmdBindPipeline";

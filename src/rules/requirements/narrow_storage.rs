@@ -1,9 +1,9 @@
 //! 8- and 16-bit numbers in memory that the shader shares with the outside.
 
 use crate::device::{Device, Feature};
-use crate::rules::catalogue::rules;
+use crate::rules::catalogue::{Citation, rules};
 use crate::rules::{Claim, Judge, Shader};
-use crate::spirv::{Capability, Id, Module, Op, Place, StorageClass, Type};
+use crate::spirv::{Capability, Constants, Id, Module, Op, Place, Specialization, StorageClass, Type, View};
 
 rules! {
     BYTES: Error [
@@ -56,14 +56,15 @@ pub(in crate::rules) fn check_module(judge: &mut Judge, module: &Module) {
     if !module.has_scalars_of(8 | 16) {
         return;
     }
-    // Through untyped pointers, narrow members may be accessed a word at a time.
-    let may_access_words =
-        |device: &Device| device.has(Feature::ShaderUntypedPointers) && module.declares(Capability::UntypedPointersKHR);
     for (nth, (classes, of_bytes, of_halves)) in HOMES.into_iter().enumerate() {
+        if let Some(of_bytes) = of_bytes {
+            check_accesses(judge, module, classes, [(BYTES.nth(nth), of_bytes), (HALVES.nth(nth), of_halves)]);
+        }
         for (bits, rule, feature) in [(8, BYTES, of_bytes), (16, HALVES, Some(of_halves))] {
             let Some(feature) = feature.filter(|_| module.has_scalars_of(bits)) else { continue };
             let is_allowed = |device: &Device| {
-                device.has(feature) || of_bytes.is_some_and(|bytes| device.has(bytes) || may_access_words(device))
+                device.has(feature)
+                    || of_bytes.is_some_and(|bytes| device.has(bytes) || may_access_words(device, module))
             };
             if !judge.any(|device| !is_allowed(device)) {
                 continue;
@@ -72,17 +73,54 @@ pub(in crate::rules) fn check_module(judge: &mut Judge, module: &Module) {
             all.retain(|&(_, value_type)| {
                 classes != [StorageClass::Uniform] || module.block_within(value_type).is_some()
             });
-            let is_narrow = |found: Type| {
-                matches!(found, Type::Int { width, .. } if width == bits)
-                    || (bits == 16 && found == Type::Float { width: 16 })
-            };
-            if let Some(holder) = first_with(module, &all, |_, found| is_narrow(found)) {
+            if let Some(holder) = first_with(module, &all, |_, found| is_narrow(found, bits)) {
                 let claim = || {
                     Claim::new(format!("{} holds {bits}-bit numbers", module.label(holder))).at(Place::global(holder))
                 };
                 judge.ask(rule.nth(nth), |device| device.lacks(feature).filter(|_| !is_allowed(device)), claim);
             }
         }
+    }
+}
+
+pub(in crate::rules) fn is_narrow(found: Type, bits: u32) -> bool {
+    matches!(found, Type::Int { width, .. } if width == bits) || (bits == 16 && found == Type::Float { width: 16 })
+}
+
+/// With untyped pointers, memory may hold narrow numbers without their feature. Then each access counts.
+pub(in crate::rules) fn may_access_words(device: &Device, module: &Module) -> bool {
+    device.has(Feature::ShaderUntypedPointers) && module.has_untyped_memory()
+}
+
+/// Looks for accesses that are no whole words. `needs` has the rule and the feature for 8 bits, and those for 16.
+pub(in crate::rules) fn check_accesses(
+    judge: &mut Judge,
+    module: &Module,
+    classes: &[StorageClass],
+    needs: [(Citation, Feature); 2],
+) {
+    let [(_, of_bytes), (_, of_halves)] = needs;
+    let constants = Constants::new(module, Specialization::NONE);
+    let accesses = module.views().iter().filter(|view| view.is_access && classes.contains(&view.class));
+    // An access of an odd size needs the most, and comes first.
+    let mut partial = Vec::from_iter(
+        accesses
+            .filter_map(|view| Some((constants.size_in_memory(view.value_type).filter(|size| size % 4 != 0)?, view))),
+    );
+    partial.sort_by_key(|(size, _)| size % 2 == 0);
+    for (bits, (rule, feature)) in [8, 16].into_iter().zip(needs) {
+        let holds = |view: &View| module.types_within([view.value_type]).any(|(_, found)| is_narrow(found, bits));
+        let Some(&(size, view)) = partial.iter().find(|(_, view)| holds(view)) else { continue };
+        let is_allowed = |device: &Device| device.has(of_bytes) || (size % 2 == 0 && device.has(of_halves));
+        judge.ask(
+            rule,
+            |device| device.lacks(feature).filter(|_| may_access_words(device, module) && !is_allowed(device)),
+            || {
+                let message =
+                    format!("the shader accesses a {}, which is no whole word", constants.type_name(view.value_type));
+                Claim::of(module.instruction(view.at), message).about("access")
+            },
+        );
     }
 }
 

@@ -13,10 +13,12 @@ const CLASSES: [StorageClass; 5] = [
     StorageClass::PhysicalStorageBuffer,
 ];
 
-/// Each holder with its block, and whether that is a uniform block.
+/// Each holder with its block, and whether that is a uniform block. A block with no variable is its own holder.
 fn blocks(module: &Module) -> impl Iterator<Item = (Id, Id, bool)> {
     CLASSES.into_iter().flat_map(move |class| {
-        objects(module, class).into_iter().filter_map(move |(holder, value_type)| {
+        let views = module.views().iter().filter(move |view| view.class == class);
+        let viewed = views.filter_map(|view| Some([module.block_within(view.value_type)?; 2].into()));
+        objects(module, class).into_iter().chain(viewed).filter_map(move |(holder, value_type)| {
             let block = module.innermost_element(value_type).0;
             let is_block = module.has_decoration(block, None, Decoration::Block);
             // An older storage buffer is in the Uniform class and no Block, and neither is what Slang's pointers lead to.
@@ -34,11 +36,7 @@ pub(in crate::rules) fn claim(module: &Module, kind: &str, holder: Id, fault: &L
     Claim::new(message).about(format_args!("layout of %{holder}")).at(Place::global(holder))
 }
 
-/// A layout that no feature allows is a matter for a general validator.
 pub(in crate::rules) fn check_module(judge: &mut Judge, constants: &Constants, route: Route) {
-    if !judge.any_lacks(Feature::ScalarBlockLayout) {
-        return;
-    }
     let module = constants.module;
     let [mut extended, mut standard, mut strict, mut scalar] =
         [BlockLayout::Extended, BlockLayout::Standard, BlockLayout::Strict, BlockLayout::Scalar]
@@ -50,7 +48,25 @@ pub(in crate::rules) fn check_module(judge: &mut Judge, constants: &Constants, r
     };
     let has_strict_device = judge.any(is_strict);
     let mut reported = foldhash::HashSet::default();
+    let mut seen = foldhash::HashSet::default();
     for (holder, block, is_uniform) in blocks(module) {
+        // A block that has a variable may also be viewed through a pointer.
+        if !seen.insert((block, is_uniform)) && holder == block {
+            continue;
+        }
+        // A pointer may lead to a struct inside another.
+        let mut is_new = |fault: &LayoutFault| reported.insert((fault.parent, fault.member)) || holder != block;
+        if let Some(fault) = scalar.first_fault(block) {
+            // What lacks a decoration has no layout to judge, and is for spirv-val to report.
+            if !fault.is_undecorated && is_new(&fault) {
+                judge.report(code::INVALID.on(route), || {
+                    claim(module, "block", holder, &fault).then("; no layout allows that")
+                });
+            }
+            continue;
+        } else if !judge.any_lacks(Feature::ScalarBlockLayout) {
+            continue;
+        }
         if has_strict_device
             && standard.first_fault(block).is_none()
             && let Some(fault) = strict.first_fault(block)
@@ -62,14 +78,12 @@ pub(in crate::rules) fn check_module(judge: &mut Judge, constants: &Constants, r
             );
         }
         let Some(fault) = if is_uniform { &mut extended } else { &mut standard }.first_fault(block) else { continue };
-        // A pointer may lead to a struct inside another.
-        if !reported.insert((fault.parent, fault.member)) && holder == block {
+        if !is_new(&fault) {
             continue;
         }
         let (fault, feature, name) = match standard.first_fault(block) {
             None => (fault, Feature::UniformBufferStandardLayout, "std430"),
-            Some(fault) if scalar.first_fault(block).is_none() => (fault, Feature::ScalarBlockLayout, "scalar"),
-            Some(_) => continue,
+            Some(fault) => (fault, Feature::ScalarBlockLayout, "scalar"),
         };
         judge.ask(
             code::INVALID.on(route),

@@ -28,8 +28,8 @@ rules! {
         "VUID-VkRayTracingPipelineCreateInfoKHR-layout-03428",
     ]
         "Outside update-after-bind layouts, a stage's descriptors are limited for each kind, and all together by \
-         maxPerStageResources. Under `spirvet check` it is a warning where an update-after-bind layout could hold \
-         them."
+         maxPerStageResources. Under `spirvet check` it is a warning where an update-after-bind layout, or inline \
+         uniform blocks, could hold them."
         "Use fewer, give bindings only the stages that need them, or create the set layout with \
          VK_DESCRIPTOR_SET_LAYOUT_CREATE_UPDATE_AFTER_BIND_POOL_BIT.";
     pub(super) ALL: Error [

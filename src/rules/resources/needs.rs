@@ -3,12 +3,12 @@
 use std::collections::BTreeMap;
 
 use super::layouts::{ALL, Counts, KINDS, PLAIN, PUSH_END, RESOURCES, SETS, exceeds_both, fits_late, nth_of};
-use crate::device::{Limit, Stage};
+use crate::device::{Device, Feature, Limit, Stage};
 use crate::rules::catalogue::{Citation, rules};
 use crate::rules::judge::exceeds;
 use crate::rules::{Claim, Judge, Rule, Severity, Shader, StageSetup};
 use crate::spirv::{
-    BlockLayout, Capability, Decoration, Id, MAX_TYPE_DEPTH, Place, Resource, StorageClass, Type, VariableUse,
+    Capability, Decoration, Id, MAX_TYPE_DEPTH, Place, Resource, ResourceKind, StorageClass, Type, VariableUse,
 };
 
 rules! {
@@ -18,7 +18,7 @@ rules! {
 }
 
 pub(in crate::rules) fn check(judge: &mut Judge, shader: &Shader, setup: &StageSetup) {
-    let has_heaps = shader.module.declares(Capability::DescriptorHeapEXT);
+    let has_heaps = setup.uses_heaps || shader.module.declares(Capability::DescriptorHeapEXT);
     let has_no_layout = judge.live().is_none() && judge.devices().next().is_some();
     let needs_some = shader.module.resources().next().is_some()
         || shader.module.variables_in(StorageClass::PushConstant).next().is_some();
@@ -48,11 +48,8 @@ fn check_push_constants(
     for (variable, used) in module.variables_in(StorageClass::PushConstant).filter_map(|id| Some((id, uses.get(&id)?)))
     {
         let Some(block) = module.variable(variable).map(|found| found.value_type) else { continue };
-        let Type::Struct { members } = module.type_of(block) else { continue };
-        let mut checker = BlockLayout::Scalar.checker(shader.constants, &is_settled);
-        let ends = Vec::from_iter(
-            (0..members.len() as u32).filter_map(|member| Some((checker.end_of(block, member)?, member))),
-        );
+        let bytes = shader.constants.member_bytes(block, &is_settled);
+        let ends = Vec::from_iter(bytes.into_iter().map(|(member, bytes)| (bytes.end, member)));
         let is_used = |(_, member): &&(u64, u32)| used.is_used_whole || used.members.contains_key(member);
         let claim = |&(end, member): &(u64, u32)| {
             let name = module.name(block, Some(member)).map_or(format!("member {member}"), |name| format!("`{name}`"));
@@ -119,21 +116,55 @@ fn check_counts(judge: &mut Judge, shader: &Shader, setup: &StageSetup, stage: S
     let counts = Counts(std::array::from_fn(|index| {
         bindings.values().map(|counts| counts.0[index]).fold(0, u64::saturating_add)
     }));
+    let inlinable = inlinable_sizes(shader, setup, used);
     for (kind, &(name, limit, _)) in KINDS.iter().enumerate() {
         let count = counts.0[kind];
         let rule = PLAIN.nth(nth_of(kind, stage));
         let claim = |ending: &str| {
             Claim::new(format!("the shader uses {count} {name}s{ending}")).at(Place::global(largest[kind].1))
         };
-        let too_many = exceeds(limit, count);
-        judge.ask(rule, |device| too_many(device).filter(|_| !fits_late(device, kind, count)), || claim(""));
+        let counts_blocks = kind == RESOURCES || limit == Limit::MaxPerStageDescriptorUniformBuffers;
+        let least = |device| if counts_blocks { count.saturating_sub(inline_room(device, &inlinable)) } else { count };
+        let too_many = |device| exceeds(limit, count)(device);
+        let fits_inline =
+            |device| exceeds(limit, least(device))(device).is_none() || fits_late(device, kind, least(device));
+        judge.ask(rule, |device| too_many(device).filter(|_| !fits_inline(device)), || claim(""));
         judge.ask(
             rule.at_most(Severity::Warning),
             |device| too_many(device).filter(|_| fits_late(device, kind, count)),
             || claim(", which only an update-after-bind layout holds").about("update after bind"),
         );
+        judge.ask(
+            rule.at_most(Severity::Warning),
+            |device| too_many(device).filter(|_| !fits_late(device, kind, count) && fits_inline(device)),
+            || claim(", which fit only if some are inline uniform blocks").about("inline blocks"),
+        );
         if kind < RESOURCES {
-            judge.ask(ALL.nth(kind), exceeds_both(kind, count), || claim(""));
+            judge.ask(ALL.nth(kind), |device| exceeds_both(kind, least(device))(device), || claim(""));
         }
+    }
+}
+
+/// For each binding that an inline uniform block could fill, the bytes that it would need.
+fn inlinable_sizes(shader: &Shader, setup: &StageSetup, used: &[Resource]) -> Vec<u64> {
+    let mut sizes = BTreeMap::new();
+    for resource in used.iter().filter(|resource| resource.kind == ResourceKind::UniformBuffer) {
+        let is_array = shader.module.variable(resource.variable).is_some_and(|it| it.value_type != resource.element);
+        let members = shader.constants.member_bytes(resource.element, &|length| setup.settles(length));
+        let size = if is_array { u64::MAX } else { members.iter().map(|(_, bytes)| bytes.end).max().unwrap_or(0) };
+        let known = sizes.entry(resource.binding(shader.module)).or_default();
+        *known = size.max(*known);
+    }
+    sizes.into_values().filter(|&size| size != u64::MAX).collect()
+}
+
+/// How many of the blocks a device takes as inline uniform blocks, which have limits of their own.
+fn inline_room(device: &Device, sizes: &[u64]) -> u64 {
+    let stated = |limit| device.limit(limit).unwrap_or(u64::MAX);
+    let small = sizes.iter().filter(|&&size| size <= stated(Limit::MaxInlineUniformBlockSize)).count() as u64;
+    if device.has(Feature::InlineUniformBlock) {
+        small.min(stated(Limit::MaxPerStageDescriptorInlineUniformBlocks))
+    } else {
+        0
     }
 }

@@ -1,8 +1,8 @@
 //! Workgroup blocks with explicit offsets, against the features that their members and layout need.
 
-use crate::device::{Device, Feature};
+use crate::device::Feature;
 use crate::rules::catalogue::{Citation, rules};
-use crate::rules::requirements::narrow_storage::{first_with, objects};
+use crate::rules::requirements::narrow_storage::{check_accesses, first_with, is_narrow, may_access_words, objects};
 use crate::rules::resources::buffer_layout;
 use crate::rules::{Claim, Judge, Shader, StageSetup, code, specialization};
 use crate::spirv::{
@@ -106,26 +106,37 @@ impl Misfit {
     }
 }
 
+fn narrow_needs() -> [(Citation, Feature); 2] {
+    [
+        (BYTES.into(), Feature::WorkgroupMemoryExplicitLayout8BitAccess),
+        (HALVES.into(), Feature::WorkgroupMemoryExplicitLayout16BitAccess),
+    ]
+}
+
+/// Workgroup memory without blocks may be accessed at any width.
+pub(in crate::rules) fn check_untyped(judge: &mut Judge, module: &Module) {
+    let is_block = |&id: &Id| module.variable(id).is_some_and(|found| module.block_within(found.value_type).is_some());
+    if module.has_scalars_of(8 | 16) && module.workgroup_variables().iter().any(is_block) {
+        check_accesses(judge, module, &[StorageClass::Workgroup], narrow_needs());
+    }
+}
+
 fn check_narrow_members(judge: &mut Judge, shader: &Shader, blocks: &[(Id, Id)]) {
     let module = shader.module;
-    // Through untyped pointers, narrow members may be accessed a word at a time.
-    let may_access_words =
-        |device: &Device| device.has(Feature::ShaderUntypedPointers) && module.declares(Capability::UntypedPointersKHR);
     let bytes = Feature::WorkgroupMemoryExplicitLayout8BitAccess;
-    for (bits, rule, feature) in [(8, BYTES, bytes), (16, HALVES, Feature::WorkgroupMemoryExplicitLayout16BitAccess)] {
-        let is_narrow = |_, found: Type| {
+    for (bits, (rule, feature)) in [8, 16].into_iter().zip(narrow_needs()) {
+        let is_wanted = |_, found: Type| {
             shader.constants.count_steps(1);
-            matches!(found, Type::Int { width, .. } if width == bits)
-                || (bits == 16 && found == Type::Float { width: 16 })
+            is_narrow(found, bits)
         };
-        if let Some(variable) = first_with(module, blocks, is_narrow) {
+        if let Some(variable) = first_with(module, blocks, is_wanted) {
             let claim = || {
                 Claim::new(format!("the workgroup block {} has {bits}-bit members", module.label(variable)))
                     .at(Place::global(variable))
             };
             judge.ask(
                 rule,
-                |device| device.lacks(feature).filter(|_| !device.has(bytes) && !may_access_words(device)),
+                |device| device.lacks(feature).filter(|_| !device.has(bytes) && !may_access_words(device, module)),
                 claim,
             );
         }

@@ -1,4 +1,8 @@
 //! Whether a block's offsets and strides obey a layout.
+//!
+//! The specification leaves open where a matrix ends. spirv-val decides that here, and a test holds the two together.
+
+use std::ops::Range;
 
 use foldhash::HashMap;
 
@@ -22,6 +26,8 @@ pub struct LayoutFault {
     pub parent: Id,
     pub member: u32,
     pub problem: String,
+    /// An offset or a stride is missing, or is given by a constant that we do not read.
+    pub is_undecorated: bool,
 }
 
 /// A vector may not cross a multiple of this.
@@ -38,7 +44,11 @@ struct Site {
 
 impl Site {
     fn fault<T>(self, problem: String) -> Result<T, LayoutFault> {
-        Err(LayoutFault { parent: self.parent, member: self.member, problem })
+        Err(LayoutFault { parent: self.parent, member: self.member, problem, is_undecorated: false })
+    }
+
+    fn lacks<T>(self, decoration: &str) -> Result<T, LayoutFault> {
+        self.fault(format!("has no {decoration}")).map_err(|fault| LayoutFault { is_undecorated: true, ..fault })
     }
 }
 
@@ -67,18 +77,26 @@ impl Module {
     }
 }
 
-impl LayoutChecker<'_> {
-    /// Where a block's member ends.
-    pub fn end_of(&mut self, block: Id, member: u32) -> Option<u64> {
-        let Type::Struct { members } = self.module.type_of(block) else { return None };
-        let size = self.ruler.explicit_size(
-            *members.get(member as usize)?,
-            MatrixLayout::of_member(self.module, block, member),
-            0,
-        )?;
-        Some(size.saturating_add(self.module.decoration(block, Some(member), Decoration::Offset)?.into()))
+impl Constants<'_> {
+    /// The bytes of a value that has an explicit layout, or needs none.
+    pub fn size_in_memory(&self, value_type: Id) -> Option<u64> {
+        Ruler::for_any_pipeline(self).explicit_size(value_type, MatrixLayout::default(), 0)
     }
 
+    /// The members of a block whose bytes are known. An array whose length fails `trusts` is not.
+    pub fn member_bytes(&self, block: Id, trusts: &dyn Fn(Number) -> bool) -> Vec<(u32, Range<u64>)> {
+        let Type::Struct { members } = self.module.type_of(block) else { return Vec::new() };
+        let mut ruler = Ruler::trusting(self, trusts);
+        let bytes = |(member, &id): (u32, &Id)| {
+            let start = u64::from(self.module.decoration(block, Some(member), Decoration::Offset)?);
+            let size = ruler.explicit_size(id, MatrixLayout::of_member(self.module, block, member), 0)?;
+            Some((member, start..start.saturating_add(size)))
+        };
+        (0..).zip(members).filter_map(bytes).collect()
+    }
+}
+
+impl LayoutChecker<'_> {
     /// The first member that breaks the layout.
     pub fn first_fault(&mut self, block: Id) -> Option<LayoutFault> {
         self.check(block, 0, Site { parent: block, member: 0, matrices: MatrixLayout::default(), depth: 0 }).err()
@@ -103,7 +121,7 @@ impl LayoutChecker<'_> {
             Type::Struct { members } => self.check_members(id, members, start, site.depth + 1),
             Type::Array { element, length } => {
                 let stride = self.module.decoration(id, None, Decoration::ArrayStride);
-                let size = self.ruler.explicit_size(element, site.matrices, site.depth);
+                let size = self.room_of(element, site);
                 let stride = self.check_stride("array", id, stride, size, site)?;
                 let distinct_starts = self.ruler.length(length).unwrap_or(1).min(ROW);
                 let inside = Site { depth: site.depth + 1, ..site };
@@ -133,7 +151,7 @@ impl LayoutChecker<'_> {
         size: Option<u64>,
         site: Site,
     ) -> Result<u64, LayoutFault> {
-        let Some(stride) = stride.map(u64::from) else { return site.fault(format!("has no {kind} stride")) };
+        let Some(stride) = stride.map(u64::from) else { return site.lacks(&format!("{kind} stride")) };
         let alignment = self.alignment(id, site.matrices, site.depth);
         if !stride.is_multiple_of(alignment) {
             return site.fault(format!("has the {kind} stride {stride}, which is no multiple of {alignment}"));
@@ -152,7 +170,7 @@ impl LayoutChecker<'_> {
             let site = Site { parent, member, matrices: MatrixLayout::of_member(self.module, parent, member), depth };
             match self.module.decoration(parent, Some(member), Decoration::Offset) {
                 Some(offset) => placed.push((u64::from(offset), id, site)),
-                None => return site.fault("has no offset".into()),
+                None => return site.lacks("offset"),
             }
         }
         placed.sort_by_key(|&(offset, ..)| offset);
@@ -172,12 +190,25 @@ impl LayoutChecker<'_> {
                     .fault(format!("is at offset {offset}, inside the member before it, which ends at {free_from}"));
             }
             self.check(id, start + offset, site)?;
-            free_from = offset.saturating_add(self.ruler.explicit_size(id, site.matrices, depth).unwrap_or(0));
-            if self.layout != BlockLayout::Scalar {
+            free_from = offset.saturating_add(self.room_of(id, site).unwrap_or(0));
+            let is_padded = matches!(self.module.type_of(id), Type::Array { .. } | Type::Struct { .. });
+            if is_padded && self.layout != BlockLayout::Scalar {
                 free_from = round_up(free_from, alignment);
             }
         }
         Ok(())
+    }
+
+    /// The bytes that nothing else may lie in. Those of a matrix go on to the end of its last column's stride.
+    fn room_of(&mut self, id: Id, site: Site) -> Option<u64> {
+        let size = self.ruler.explicit_size(id, site.matrices, site.depth)?;
+        match self.module.type_of(self.module.innermost_element(id).0) {
+            Type::Matrix { column, .. } if !site.matrices.is_row_major => {
+                let column = self.ruler.explicit_size(column, MatrixLayout::default(), site.depth)?;
+                Some(size.saturating_add(u64::from(site.matrices.stride?).saturating_sub(column)))
+            }
+            _ => Some(size),
+        }
     }
 
     fn bytes(&self, scalar: Id) -> Option<u64> {

@@ -68,6 +68,7 @@ pub struct Module {
     /// Where the last `OpName` or `OpMemberName` ends.
     pub(in crate::spirv) names_end: Offset,
     pub(in crate::spirv) lanes: OnceLock<Lanes>,
+    pub(in crate::spirv) views: OnceLock<Box<[crate::spirv::View]>>,
     /// `OpName` and `OpMemberName`, sorted by target. Only findings need them.
     pub(in crate::spirv) names: OnceLock<Vec<Offset>>,
     pub(in crate::spirv) hash: OnceLock<u64>,

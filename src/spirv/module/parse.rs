@@ -139,6 +139,8 @@ impl Module {
                 | Op::TypeMatrix
                 | Op::TypeRuntimeArray
                 | Op::TypeStruct
+                | Op::TypeAccelerationStructureKHR
+                | Op::TypeUntypedPointerKHR
                 | Op::TypePointer => _ = define(false),
                 Op::Undef
                 | Op::ConstantTrue

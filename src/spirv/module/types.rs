@@ -64,7 +64,7 @@ impl Module {
             Op::TypeArray => Type::Array { element: first, length: Some(second) },
             Op::TypeRuntimeArray => Type::Array { element: first, length: None },
             Op::TypeStruct => Type::Struct { members: declaration.words_from(2) },
-            Op::TypePointer => Type::Pointer,
+            Op::TypePointer | Op::TypeUntypedPointerKHR => Type::Pointer,
             _ => Type::Unknown,
         }
     }

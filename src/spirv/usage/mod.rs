@@ -6,6 +6,7 @@ pub(super) mod id_filter;
 pub(super) mod lanes;
 pub(super) mod operations;
 pub(super) mod reach;
+pub(super) mod untyped;
 pub(super) mod variables;
 
 use std::borrow::Cow;

@@ -86,13 +86,15 @@ impl Constants<'_> {
             let loads_image = || {
                 op == Op::Load && module.definition(instruction.word(1)).is_some_and(|loaded| loaded.is(Op::TypeImage))
             };
-            if (is_chain || op == Op::ImageTexelPointer || loads_image())
-                && let Some(&(variable, first)) = origins.get(&instruction.word(3))
+            let base = match op {
+                Op::UntypedImageTexelPointerEXT => Some(4),
+                _ if op == Op::ImageTexelPointer || loads_image() => Some(3),
+                _ => instruction.chain_base(),
+            };
+            if let Some(base) = base.map(|word| instruction.word(word))
+                && let Some(&(variable, first)) = origins.get(&base)
             {
-                origins.insert(
-                    instruction.word(2),
-                    (variable, if variable == instruction.word(3) { index } else { first }),
-                );
+                origins.insert(instruction.word(2), (variable, if variable == base { index } else { first }));
             }
         });
         uses

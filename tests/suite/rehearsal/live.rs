@@ -3,7 +3,7 @@
 use ash::vk::{self, PipelineBindPoint as Point};
 
 use crate::rules::rehearsed::kernel;
-use crate::support::process::{App, Finish, assert_has, spirvet};
+use crate::support::process::{App, Finish, LAYER, assert_has, spirvet, with_liar};
 use crate::support::shaders::glslang;
 use crate::support::vulkan::{Gpu, PLAIN, Stage};
 
@@ -94,4 +94,26 @@ fn the_bare_layer_rehearses_only_when_it_is_told_to() {
     let app = app();
     assert_eq!(app.under_layer("racy 7").succeeds().stderr, "");
     assert_has(&app.under_layer("racy 7").env("SPIRVET_REHEARSE", "true").succeeds().stderr, &[RACE, INDEX]);
+}
+
+#[test]
+fn push_data_replaces_earlier_push_constants() {
+    /// VkPushDataInfoEXT, which is newer than ash.
+    #[repr(C)]
+    struct PushData(i32, usize, u32, *const u32, usize);
+
+    let app = App::new(|counts| unsafe {
+        let gpu = Gpu::open("quiet maintenance4");
+        let [stale, fresh] = [0, 2].map(|at| counts[at..][..1].parse::<u32>().unwrap());
+        let code = kernel(1, "shared uint s[16];", "s[count + gl_WorkGroupID.x] = 1;");
+        let commands = gpu.bound(Point::COMPUTE, gpu.compute(Stage::compute(code), PLAIN));
+        let found = gpu.instance.get_device_proc_addr(gpu.device.handle(), c"vkCmdPushDataEXT".as_ptr()).unwrap();
+        let push_data: extern "system" fn(vk::CommandBuffer, &PushData) = std::mem::transmute(found);
+        gpu.device.cmd_push_constants(commands, gpu.layout, vk::ShaderStageFlags::ALL, 0, &stale.to_ne_bytes());
+        push_data(commands, &PushData(1_000_135_004, 0, 0, &fresh, 4));
+        gpu.device.cmd_dispatch(commands, 10, 1, 1);
+    });
+    let run = |counts| app.under_layer(counts).envs(with_liar(LAYER, "")).env("SPIRVET_REHEARSE", "true").succeeds();
+    assert_eq!(run("7 6").stderr, "");
+    assert_has(&run("6 7").stderr, &[INDEX]);
 }

@@ -12,6 +12,7 @@ pub mod rehearsed;
 mod requirements;
 mod resources;
 mod subgroups;
+mod untyped;
 mod workgroups;
 
 use std::collections::BTreeSet;
@@ -113,6 +114,7 @@ tables! {
     needs_of_any_layout: resources::needs,
     buffers_and_images: resources::access,
     block_layouts: resources::blocks,
+    untyped_memory: untyped::cases,
     texel_offsets: resources::texel_offsets,
     locations: graphics::locations,
     primitives: graphics::primitives,

@@ -137,6 +137,17 @@ pub fn needs() -> Vec<Case> {
             ),
         )
     };
+    // Both versions promise 12 uniform buffers, and the later one also four inline blocks of 16 vectors.
+    let blocks_on = |ids, target: &'static str, count: u32, vectors: u32| {
+        Case::offline(ids, move |mode| {
+            let all = 0..mode.pick(count, 12);
+            let blocks = String::from_iter(
+                all.clone().map(|n| format!("layout(binding = {n}) uniform B{n} {{ vec4 v{n}[{vectors}]; }};")),
+            );
+            let sum = String::from_iter(all.map(|n| format!("+ v{n}[0]")));
+            (glsl("vert", &format!("{blocks} void main() {{ gl_Position = {sum}; }}")), format!("--target {target}"))
+        })
+    };
     let two_limits = r#"{"properties": {"VkPhysicalDeviceProperties": {"limits": {"maxPerStageDescriptorSamplers": 16}},
         "VkPhysicalDeviceVulkan12Properties": {"maxPerStageDescriptorUpdateAfterBindSamplers": 64}}}"#;
     vec![
@@ -168,6 +179,18 @@ pub fn needs() -> Vec<Case> {
         Case::against("03016", two_limits.into(), move |mode| samplers(mode.past(16))).says(r#""severity":"warning""#),
         Case::against("03016 03022", two_limits.into(), move |mode| samplers(mode.pick(65, 16)))
             .says(r#""severity":"error""#),
+        blocks_on("03017", "vulkan-1.3", 16, 1)
+            .says(r#""warning","message":"the shader uses 16 uniform buffers, which fit only"#),
+        blocks_on("03017 03023", "vulkan-1.3", 17, 1).says(r#""severity":"error""#),
+        blocks_on("03017 03023", "vulkan-1.3", 13, 17).says(r#""severity":"error""#),
+        blocks_on("03017 03023", "vulkan-1.2", 13, 1).says(r#""severity":"error""#),
+        // The pipeline's flag, which is newer than ash, makes push data of a plain shader's push constants.
+        Case::live("12455", Radv, "maintenance5 graphics", move |gpu, mode| {
+            let flags = vk::PipelineCreateFlags2KHR::from_raw(u64::from(DRY.as_raw()) | mode.pick(1 << 36, 0));
+            let flags = vk::PipelineCreateFlags2CreateInfoKHR::default().flags(flags);
+            gpu.graphics_with(&stages_around("vert", pushing(1, "b")), |info| info.p_next = (&raw const flags).cast());
+        })
+        .on_block(&stating("DescriptorHeapPropertiesEXT", r#""maxPushDataSize": 16"#)),
         // DescriptorHeapEXT is capability 5128.
         Case::against("12455", stating("DescriptorHeapPropertiesEXT", r#""maxPushDataSize": 256"#), |mode| {
             let block = format!(
@@ -280,6 +303,14 @@ pub fn blocks() -> Vec<Case> {
             (code, format!("--target vulkan-1.{}", mode.pick(0, 1)))
         })
         .says("VK_KHR_relaxed_block_layout"),
+        // The near miss is a float in the last quarter of a vec3's row.
+        Case::offline("08737", |mode| {
+            let mut code = glsl("comp 1.0", "layout(binding = 0) uniform B { vec3 a; float b; }; shared float s; void main() { s = b; }");
+            let offset = code.windows(2).position(|words| words == [Decoration::Offset as u32, 12]).unwrap();
+            code[offset + 1] = mode.pick(8, 12);
+            (code, "--target vulkan-1.0 --target android".into())
+        })
+        .says("no layout allows that"),
         Case::offline("08737", |mode| {
             let source = format!(
                 "struct V {{ float3 a; {} b; }}; [[vk::push_constant]] ConstantBuffer<Tuple<V*>> p; [numthreads(1, 1, 1)] void main() {{ p._0.a = p._0.b; }}",

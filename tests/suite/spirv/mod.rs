@@ -1,5 +1,6 @@
 //! Reading modules.
 
+mod block_layouts;
 mod compilers;
 mod folding;
 mod hlsl;

@@ -41,7 +41,7 @@ impl Mode {
     }
 }
 
-fn report_of(block: &str) -> String {
+pub fn report_of(block: &str) -> String {
     let profile = r#"{"profiles": {"made-up": {"api-version": "1.4.0", "capabilities": ["device"]}}"#;
     format!(r#"{profile}, "capabilities": {{"device": {block}}}}}"#)
 }

@@ -7,7 +7,7 @@
  *   stall 0 N   times out in the Nth wait of a process
  *   veto 0 N    refuses the Nth creation of shader objects, and leaves its output unwritten
  * Whatever LIE says, a ray tracing pipeline with a deferred operation is created only when that is joined,
- * and the layer lists itself as a tool and offers vkCmdDrawMeshTasksNV.
+ * and the layer lists itself as a tool and offers vkCmdDrawMeshTasksNV and vkCmdPushDataEXT.
  * It serves one instance and one device. */
 #include <stdio.h>
 #include <stdlib.h>
@@ -102,6 +102,8 @@ static void draw_for_nvidia(VkCommandBuffer commands, uint32_t count, uint32_t f
     fflush(stdout);
 }
 
+static void push_data(VkCommandBuffer commands, const void *info) {}
+
 /* As some real layers do, it writes its entry without looking at the room. */
 static VkResult list_tools(VkPhysicalDevice gpu, uint32_t *count, VkPhysicalDeviceToolProperties *tools) {
     if (tools) strcpy(tools->name, "liar");
@@ -111,6 +113,7 @@ static VkResult list_tools(VkPhysicalDevice gpu, uint32_t *count, VkPhysicalDevi
 
 static PFN_vkVoidFunction find_for_device(VkDevice device, const char *name) {
     OFFER("vkCmdDrawMeshTasksNV", draw_for_nvidia);
+    OFFER("vkCmdPushDataEXT", push_data);
     OFFER("vkGetDeviceProcAddr", find_for_device);
     OFFER("vkCreateRayTracingPipelinesKHR", create_ray_pipeline);
     OFFER("vkDeferredOperationJoinKHR", join);
