@@ -53,7 +53,7 @@ pub fn list(options: Options) -> Status {
     ];
     table.load_style(presets::NOTHING).set_header(header).add_rows(targets.iter().map(row));
     table.column_iter_mut().for_each(|column| _ = column.set_padding((0, 2)));
-    let credit = "\n\nThe bundled facts are from KhronosGroup/Vulkan-Profiles; its device reports are from vulkan.gpuinfo.org.\n";
+    let credit = "\n\nThe profiles are from KhronosGroup/Vulkan-Profiles, and the device reports from Sascha Willems's vulkan.gpuinfo.org.\n";
     print(&(table.trim_fmt() + if options.targets.is_empty() { credit } else { "\n" })).map(|()| CLEAN)
 }
 
@@ -61,7 +61,7 @@ fn row(target: &Target) -> [String; 9] {
     let device = target.device();
     let one = |limit: Limit| device.limit(limit).map_or("?".into(), |value| value.to_string());
     let three = |limit: Limit| [0, 1, 2].map(|axis| one(limit.on_axis(axis))).join(",");
-    let subgroup = match (device.limit(MinSubgroupSize), device.limit(MaxSubgroupSize)) {
+    let subgroup = match (device.fewest_lanes(), device.limit(MaxSubgroupSize)) {
         (Some(smallest), Some(largest)) if smallest < largest => {
             format!("{} ({smallest}-{largest})", one(SubgroupSize))
         }

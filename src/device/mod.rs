@@ -215,6 +215,16 @@ impl Device {
     pub fn limit(&self, limit: Limit) -> Option<u64> {
         self.limits[limit as usize]
     }
+
+    /// The fewest lanes that a subgroup really has. For Apple's GPUs, which run 32, MoltenVK states a minimum of 4 that
+    /// it only assumes, and lets no stage require it. Those three values mark it in a report, live and in a dry run.
+    pub fn fewest_lanes(&self) -> Option<u64> {
+        match [Limit::MinSubgroupSize, Limit::SubgroupSize, Limit::RequiredSubgroupSizeStages].map(|it| self.limit(it))
+        {
+            [Some(4), Some(32), Some(0)] => Some(32),
+            [smallest, default, _] => smallest.or(default),
+        }
+    }
 }
 
 /// As much of a device as a rehearsal asks about.
@@ -227,7 +237,8 @@ pub struct Outline {
 
 impl Outline {
     pub fn of(device: &Device) -> Self {
-        let sizes = device.enabled.limits.iter().filter(|(limit, _)| limit.is_subgroup_size());
+        let is_about_sizes = |limit: Limit| limit.is_subgroup_size() || limit == Limit::RequiredSubgroupSizeStages;
+        let sizes = device.enabled.limits.iter().filter(|&(&limit, _)| is_about_sizes(limit));
         Self {
             name: device.name.clone(),
             origin: device.origin,

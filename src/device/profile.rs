@@ -61,8 +61,13 @@ pub(super) struct Block {
 impl ProfileFile {
     pub fn read(path: &Path) -> Result<Self, String> {
         let json = text::read(path).map_err(|error| error.to_string())?;
-        let file: Self =
+        let mut file: Self =
             serde_json::from_str(&json).map_err(|error| format!("it is not Vulkan Profiles JSON: {error}"))?;
+        // LunarG's minimums also claim features that Vulkan requires only together with an extension, such as
+        // `shaderOutputLayer`. What a version does require comes from the registry, as for any profile.
+        if file.profiles.keys().all(|name| name.starts_with("VP_LUNARG_minimum_requirements_")) {
+            file.capabilities.values_mut().for_each(|block| block.features.clear());
+        }
         if file.profiles.is_empty() { Err("it holds no profile".into()) } else { Ok(file) }
     }
 

@@ -203,3 +203,18 @@ fn visit(name: &str, file: &ProfileFile, path: &Path, budget: &mut usize, visito
         .ok_or_else(|| format!("it requires the profile `{name}`, which is neither bundled nor in a file beside it"))?;
     visitor(Part::Bundled(known))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_minimums_have_the_features_that_the_registry_requires_and_no_other() {
+        assert_eq!(bundled("minimums").count(), 5);
+        for target in bundled("minimums") {
+            let version = Facts { version: target.facts.version, ..Facts::default() };
+            let required = MANDATORY_FEATURES.iter().filter(|row| version.meets(row.0)).flat_map(|row| row.1);
+            assert_eq!(*target.device().offered_features(), required.copied().collect(), "{}", target.name);
+        }
+    }
+}

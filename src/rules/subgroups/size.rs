@@ -156,8 +156,8 @@ pub(in crate::rules) struct Widths {
 impl Widths {
     /// All that a device can do.
     pub fn of_device(device: &Device) -> Option<Self> {
-        let bound = |limit| device.limit(limit).or(device.limit(Limit::SubgroupSize));
-        let known = bound(Limit::MinSubgroupSize).zip(bound(Limit::MaxSubgroupSize));
+        let known =
+            device.fewest_lanes().zip(device.limit(Limit::MaxSubgroupSize).or(device.limit(Limit::SubgroupSize)));
         known.map(|(smallest, largest)| Self { smallest, largest }).or_else(|| Self::unknown_on(device))
     }
 

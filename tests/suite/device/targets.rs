@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use crate::cli::check::{beside, folder_of, saved_every_way};
 use crate::support::process::Driver::Radv;
 use crate::support::process::{App, Finish, assert_has, ids, isolated, json_lines, spirvet};
-use crate::support::shaders::{Code, compute, glsl, local, sized};
+use crate::support::shaders::{Code, compute, glsl, glslang, local, sized};
 use crate::support::vulkan::{DRY, Gpu, PLAIN, Stage};
 
 fn shared_bytes(bytes: u32) -> Code {
@@ -195,4 +195,17 @@ fn an_unknown_name_or_a_broken_file_is_status_2_with_the_cause() {
             );
         }
     }
+}
+
+#[test]
+fn the_mobile_group_has_four_dated_reports() {
+    let listed = spirvet("targets mobile").succeeds().stdout;
+    assert_eq!(listed.matches(", report of 202").count(), 4, "{listed}");
+    let code = glslang(
+        "--target-env vulkan1.0",
+        &[("a.comp", "#version 450\nlayout(local_size_x = 1024) in; void main() {}")],
+    );
+    let found = findings(code, "--target mobile");
+    let errors = found.iter().filter(|found| found["severity"] == "error").map(|found| &found["target"]);
+    assert_eq!(Vec::from_iter(errors), ["arm-mali-g78", "arm-mali-g78, imagination-powervr-ge8300"]);
 }

@@ -152,3 +152,37 @@ fn suggestions_are_related() {
     }
     assert_has(&spirvet("explain ballot").ends_with(2).stderr, &["SPIRVET-ballot-assumes-32-lanes"]);
 }
+
+#[test]
+fn a_version_guarantees_no_feature_that_it_requires_only_with_an_extension() {
+    let code = |capability| assemble("1.5", "Vertex", &format!("OpCapability {capability}"));
+    let failing = |capability| {
+        let done =
+            beside("a.spv", code(capability), "check a.spv --format json --target vulkan-1.2,vulkan-1.3,vulkan-1.4");
+        Vec::from_iter(json_lines(&done.stdout).iter().map(|found| found["target"].clone()))
+    };
+    for capability in ["ShaderLayer", "ShaderViewportIndex"] {
+        assert_eq!(failing(capability), ["vulkan-1.2, vulkan-1.3, vulkan-1.4"]);
+    }
+    assert_eq!(failing("Int16"), ["vulkan-1.2, vulkan-1.3"]);
+    assert_eq!(failing("MultiView"), [""; 0]);
+}
+
+#[test]
+fn a_minimum_of_4_lanes_counts_unless_it_is_apples() {
+    let body =
+        "use KHR_shader_subgroup_shuffle; layout(local_size_x = 64) in; layout(binding = 0) buffer B { uint n; };
+        void main() { n = subgroupShuffleXor(n, 4) + gl_SubgroupSize; }";
+    for (version, options) in [("1.1", ""), ("1.3", ""), ("1.3", "--no-rehearsal")] {
+        let code = glsl(&format!("comp {version}"), body);
+        assert_eq!(beside("a.spv", code, &format!("check a.spv --format json --target apple {options}")).stdout, "");
+    }
+    let lanes_with = |stages: u32| {
+        let block = properties(json!({
+            "VkPhysicalDeviceVulkan11Properties": {"subgroupSize": 32},
+            "VkPhysicalDeviceVulkan13Properties": {"minSubgroupSize": 4, "maxSubgroupSize": 32, "requiredSubgroupSizeStages": stages},
+        }));
+        found(glsl("comp 1.1", body), "device", block).contains(&"SPIRVET-lane-beyond-subgroup".into())
+    };
+    assert_eq!([0, 32].map(lanes_with), [false, true]);
+}
