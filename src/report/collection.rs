@@ -31,3 +31,12 @@ impl Collection {
         self.findings
     }
 }
+
+/// Leaves one finding of a compiler's fault, with the count of all. Baselines go first, as they know each module's.
+pub fn fold_compiler_faults(findings: &mut Vec<Finding>) {
+    let is_shared = |finding: &Finding| finding.is_of_compiler() && finding.excuse.is_none();
+    let Some(first) = findings.iter().position(is_shared) else { return };
+    let others = findings.extract_if(first + 1.., |finding| is_shared(finding));
+    let repeats = others.map(|other| other.count).fold(0, u64::saturating_add);
+    findings[first].count = findings[first].count.saturating_add(repeats);
+}

@@ -6,7 +6,7 @@ use std::hash::BuildHasher;
 use serde::{Deserialize, Serialize};
 
 use crate::rules::catalogue::{is_named_by, url_of};
-use crate::rules::{Fault, Rule, Severity, notices, stage_of};
+use crate::rules::{Fault, Rule, Severity, is_fault_of_naga, notices, stage_of};
 use crate::spirv::{Module, Place, SourceMap};
 
 /// Shown as 16 hexadecimal digits.
@@ -205,7 +205,10 @@ impl Finding {
             target: (!fault.targets.is_empty()).then(|| fault.targets.join(", ")),
             targets: fault.targets,
             target_severity: fault.target_severity,
-            help: super::help::of(fault.rule, module),
+            help: match is_fault_of_naga(&fault.rule.id, fault.severity) {
+                true => super::help::FOR_NAGA.into(),
+                false => super::help::of(fault.rule, module),
+            },
             is_only_on_targets: fault.is_only_on_targets,
             url: url_of(&fault.rule.id),
             count: 1,
@@ -281,6 +284,11 @@ impl Finding {
         self.target = (!self.targets.is_empty()).then(|| self.targets.join(", "));
         self.target_severity = self.target_severity.filter(|_| self.target.is_some());
         self.target.is_some() || !(self.is_only_on_targets || self.is_gap())
+    }
+
+    /// Whether it is the same in every module of one compiler.
+    pub fn is_of_compiler(&self) -> bool {
+        is_fault_of_naga(&self.id, self.severity)
     }
 
     /// Whether it says that something was not checked.

@@ -21,6 +21,9 @@ const TERMS: [[&str; 3]; 10] = [
 const OF_COMPILERS: [&str; 5] =
     ["Declare it ", "Decorate ", "Give the OpLoad", "Put the decoration", "Remove the decoration"];
 
+pub(super) const FOR_NAGA: &str =
+    "Your shaders need no change. Try a newer release of naga or wgpu, or ignore this rule.";
+
 pub(super) fn of(rule: &Entry, module: Option<&Module>) -> String {
     let is_of_compiler = rule.topic == BUILTINS && OF_COMPILERS.iter().any(|start| rule.fix.starts_with(start));
     // The search for the language is not for every finding to pay.

@@ -30,7 +30,7 @@ pub mod sarif;
 pub mod summary;
 
 #[cfg(feature = "cli")]
-pub use collection::Collection;
+pub use collection::{Collection, fold_compiler_faults};
 #[cfg(feature = "cli")]
 pub use filter::unknown_rule;
 pub use filter::{IdFilter, message_number};

@@ -183,7 +183,14 @@ const TOPICS: &[(&str, &[&[Rule]])] = &[
     ),
     (
         "Launches",
-        &[launches::dispatch::RULES, launches::indirect::RULES, launches::ray_pipeline::RULES, launches::rays::RULES],
+        &[
+            launches::dispatch::RULES,
+            launches::indirect::RULES,
+            launches::mesh_counts::RULES,
+            launches::ray_calls::RULES,
+            launches::ray_pipeline::RULES,
+            launches::rays::RULES,
+        ],
     ),
     ("Hazards", &[subgroups::hazards::RULES, workgroups::hazards::RULES]),
     ("Rehearsal", &[rehearsed::witnesses::RULES]),

@@ -281,6 +281,8 @@ impl Display for Stated {
 pub(super) fn limit_where(limit: Limit, is_broken: impl Fn(u64) -> bool) -> impl Fn(&Device) -> Option<Stated> {
     move |device| {
         let value = match device.limit(limit) {
+            // The missing feature is the fault, and has a rule of its own.
+            Some(0) if is_broken(0) && device.lacks_feature_of(limit) => return None,
             Some(value) => is_broken(value).then_some(value)?,
             None if device.is_worst_case() && limit.is_subgroup_size() => {
                 SUBGROUP_SIZES.into_iter().find(|&size| is_broken(size))?

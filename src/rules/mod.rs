@@ -11,6 +11,7 @@ pub mod graphics;
 mod judge;
 pub mod launches;
 pub mod notices;
+mod operands;
 pub mod rehearsed;
 mod requirements;
 pub mod resources;
@@ -27,6 +28,7 @@ pub use code::words::read_code;
 pub use judge::{Claim, Fault, Judge};
 use shader::Shader;
 pub use shader::{Route, StageSetup, SubgroupSetup};
+pub use workgroups::explicit_layout::is_fault_of_naga;
 
 use crate::device::Stage;
 use crate::spirv::{Constants, Module, Specialization, WorkgroupSize};
@@ -146,6 +148,12 @@ fn check_specialized(judge: &mut Judge, shader: &Shader, setup: &StageSetup) {
     resources::access::check(judge, shader);
     resources::texel_offsets::check(judge, shader, setup);
     resources::buffer_layout::check_specialized(judge, shader, setup);
+    if !shader.usage.operations.is_empty() {
+        let is_settled = |number| setup.settles(number);
+        let operands = operands::Operands::new(shader, &is_settled);
+        launches::ray_calls::check(judge, &operands);
+        launches::mesh_counts::check(judge, &operands);
+    }
     if shader.stage() != Some(Stage::COMPUTE) {
         graphics::locations::check(judge, shader, setup);
         graphics::mesh::check(judge, shader, setup);

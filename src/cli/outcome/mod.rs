@@ -156,6 +156,7 @@ impl Outcome {
         let mut notes = self.notes.clone();
         notes.extend(self.project.unmatched().chain(self.failure.clone()));
         let baseline = self.use_baseline(&mut all);
+        crate::report::fold_compiler_faults(&mut all);
         let (hidden, findings): (Vec<&Finding>, Vec<&Finding>) =
             all.iter().partition(|finding| finding.excuse.is_some());
         for (excuse, who) in

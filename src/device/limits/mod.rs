@@ -1,5 +1,6 @@
 //! The properties that rules read. Naming one as `Limit::Name` and running `scripts/generate_tables.py` adds it.
 
+mod features;
 #[rustfmt::skip]
 mod generated;
 pub(super) mod minimums;

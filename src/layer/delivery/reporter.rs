@@ -40,6 +40,7 @@ pub struct Reporter {
     takes_info: bool,
     pub listeners: Listeners,
     repeats: Repeats,
+    has_blamed_compiler: AtomicBool,
 }
 
 impl Reporter {
@@ -47,7 +48,8 @@ impl Reporter {
         let channel = channel::joined();
         Writer(&settings).create_files();
         let takes_info = channel.is_some() || settings.reports(Severity::Info);
-        Self { settings, channel, takes_info, listeners: Listeners::default(), repeats: Repeats::default() }
+        let (listeners, repeats, has_blamed_compiler) = Default::default();
+        Self { settings, channel, takes_info, listeners, repeats, has_blamed_compiler }
     }
 
     /// Findings below this reach nobody.
@@ -102,6 +104,13 @@ impl Reporter {
                 continue;
             }
             outbox.is_refused |= can_refuse && is_reported && self.settings.fails;
+            if finding.is_of_compiler() && self.has_blamed_compiler.swap(true, Relaxed) {
+                // It is said once, but the run's baseline knows it by each module.
+                if count == 1 {
+                    self.send_to_run(key, &finding, scene.code);
+                }
+                continue;
+            }
             if count > limit.max(2) {
                 continue;
             }

@@ -10,7 +10,7 @@ use crate::device::Stage;
 use crate::layer::state::{Checked, CheckedStage, Creation, DEVICES, Device, Link, Pending};
 use crate::rules::Route;
 use crate::rules::launches::dispatch::Traits;
-use crate::rules::launches::ray_pipeline;
+use crate::rules::launches::{ray_calls, ray_pipeline};
 use crate::rules::resources::layouts;
 
 /// `VkPipelineBinaryInfoKHR`, which is newer than ash, as far as we read it.
@@ -162,13 +162,22 @@ unsafe fn check_ray_tracing(creation: &mut Creation, info: &vk::RayTracingPipeli
             .as_ref()
             .map_or(&[][..], |state| raw::slice(state.p_dynamic_states, state.dynamic_state_count));
         let has_dynamic_stack_size = dynamic.contains(&vk::DynamicState::RAY_TRACING_PIPELINE_STACK_SIZE_KHR);
-        let checked = check_stages(
-            creation,
-            Chain::new(info.p_next),
-            raw::slice(info.p_stages, info.stage_count),
-            info.layout,
-            |_| {},
-        );
+        let chain = Chain::new(info.p_next);
+        let mut stages = Vec::new();
+        let checked =
+            check_stages(creation, chain, raw::slice(info.p_stages, info.stage_count), info.layout, |stage| {
+                stages.push(stage.clone())
+            });
+        let flags = ray_calls::PipelineFlags {
+            skips_triangles: has_flag(chain, info.flags, vk::PipelineCreateFlags::RAY_TRACING_SKIP_TRIANGLES_KHR),
+            skips_boxes: has_flag(chain, info.flags, vk::PipelineCreateFlags::RAY_TRACING_SKIP_AABBS_KHR),
+            allows_motion: has_flag(chain, info.flags, vk::PipelineCreateFlags::RAY_TRACING_ALLOW_MOTION_NV),
+        };
+        for (stage, code) in stages.iter().filter_map(|stage| Some((stage, stage.code()?))) {
+            let mut judge = creation.device.judge();
+            ray_calls::check_in_pipeline(&mut judge, code, flags);
+            creation.deliver_for_stage(judge, stage);
+        }
         let attribute_bytes =
             info.p_library_interface.as_ref().map_or(0, |interface| interface.max_pipeline_ray_hit_attribute_size);
         creation.apply(|judge| ray_pipeline::check(judge, info.max_pipeline_ray_recursion_depth, attribute_bytes));

@@ -8,7 +8,7 @@ use super::table::{Row, SHADING_RATE_NV, TABLE};
 use super::{Pass, Use};
 use crate::rules::catalogue::{Citation, rules};
 use crate::rules::{Claim, Judge, notices};
-use crate::spirv::{BuiltIn, Builtin, Constants, Decoration, Id, Module, Place, StorageClass};
+use crate::spirv::{BuiltIn, Builtin, Constants, Decoration, Id, Module, Place, StorageClass, Type};
 
 rules! {
     FOREIGN: Error ["VUID-StandaloneSpirv-BuiltIn-04668"]
@@ -17,6 +17,9 @@ rules! {
     LOCATED: Error ["VUID-StandaloneSpirv-Location-04915"]
         "A built-in is matched by its name, and takes no Location or Component."
         "Remove the decoration.";
+    NOT_FLAT: Error ["VUID-StandaloneSpirv-Flat-04744"]
+        "Integers cannot be interpolated, so a fragment shader's integer inputs are flat. spirvet checks the built-in ones."
+        "Decorate the variable with Flat.";
 }
 
 pub(super) fn row_of(module: &Module, kind: BuiltIn) -> Option<&'static Row> {
@@ -85,6 +88,10 @@ impl Declarations {
                     Named(models)
                 ))
             });
+        } else if lacks_flat(used) {
+            self.report(judge, NOT_FLAT.into(), used, || {
+                "is an integer input of a fragment shader, but is not Flat".into()
+            });
         }
         let storage = used.builtin.storage;
         for (number, models, direction) in row.storage.into_iter().flatten() {
@@ -133,6 +140,16 @@ impl Declarations {
             });
         }
     }
+}
+
+/// As for spirv-val, arrays and the members of blocks do not count.
+fn lacks_flat(used: &Use) -> bool {
+    let Builtin { member, storage, value_type, .. } = *used.builtin;
+    used.is_in(models::FRAGMENT)
+        && member.is_none()
+        && storage == Some(StorageClass::Input as u32)
+        && matches!(used.module().component_type(value_type), Type::Int { .. })
+        && !used.builtin.has(used.module(), Decoration::Flat)
 }
 
 pub(super) fn storage_name(storage: Option<u32>) -> String {

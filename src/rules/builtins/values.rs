@@ -8,7 +8,7 @@ use super::mesh::topology_of;
 use super::{Use, models};
 use crate::rules::catalogue::{Citation, rules};
 use crate::rules::{Judge, Severity, Shader};
-use crate::spirv::{AccessKind, BuiltIn, ControlFlow, ExecutionMode, Offset, Op, Reach};
+use crate::spirv::{AccessKind, BuiltIn, ControlFlow, Decoration, ExecutionMode, Offset, Op, Reach};
 
 rules! {
     PRIMITIVE: Error [
@@ -18,6 +18,10 @@ rules! {
     ]
         "A mesh shader writes only the primitives that it announced with OpSetMeshOutputsEXT. spirvet sees constant \
          indices, and only warns of one that a branch may skip."
+        "Announce more primitives, or write fewer.";
+    PER_PRIMITIVE: Error ["VUID-RuntimeSpirv-MeshEXT-12333"]
+        "A mesh shader has outputs only for the primitives that it announced with OpSetMeshOutputsEXT. spirvet sees \
+         constant indices into built-ins, and only warns of one that a branch may skip."
         "Announce more primitives, or write fewer.";
     VERTEX: Error [
         "VUID-PrimitivePointIndicesEXT-PrimitivePointIndicesEXT-12335",
@@ -72,6 +76,13 @@ impl<'a> EntryCheck<'a> {
     }
 
     pub fn check(&self, judge: &mut Judge, used: &Use) {
+        if used.is_in(models::MESH_EXT)
+            && topology_of(used.kind).is_none()
+            && used.builtin.has(used.module(), Decoration::PerPrimitiveEXT)
+            && used.builtin.member.is_none_or(|member| member.outer_arrays > 0)
+        {
+            self.check_primitives(judge, used, PER_PRIMITIVE.into());
+        }
         match (used.kind, topology_of(used.kind)) {
             (BuiltIn::PrimitiveShadingRateKHR, _) => self.check_shading_rates(judge, used),
             (BuiltIn::PrimitiveIndicesNV, _) if used.is_in(models::MESH_NV) => {
@@ -87,9 +98,9 @@ impl<'a> EntryCheck<'a> {
 
     /// The most that any call announces if all of them are constant, and otherwise the entry point's maximum.
     fn count(&self, operand: usize, maximum: ExecutionMode) -> Option<Count> {
-        let Shader { module, entry, usage, constants, .. } = *self.shader;
-        constants.count_steps(usage.mesh_counts.len());
-        let announced = usage.mesh_counts.iter().map(|counts| constants.fixed(counts[operand]));
+        let Shader { module, entry, constants, .. } = *self.shader;
+        let calls = self.shader.operations().filter(|call| call.is(Op::SetMeshOutputsEXT));
+        let announced = calls.map(|call| constants.fixed(call.word(1 + operand)));
         match announced.reduce(|a, b| Some(a?.max(b?))).flatten() {
             Some(value) => Some(Count { value, is_exact: true }),
             None => Some(Count { value: module.mode(entry, maximum)?.word(3).into(), is_exact: false }),
@@ -108,7 +119,9 @@ impl<'a> EntryCheck<'a> {
         let Some(count) = self.count(1, ExecutionMode::OutputPrimitivesEXT) else { return };
         let find = |counts: Filter| {
             let indices = used.named_accesses().filter_map(|(access, at)| {
-                Some((used.constants.fixed(*access.indices_within(used.builtin).first()?)?, *at))
+                let in_blocks = used.builtin.member.is_some_and(|member| member.outer_arrays > 0);
+                let indices = if in_blocks { access.indices() } else { access.indices_within(used.builtin) };
+                Some((used.constants.fixed(*indices.first()?)?, *at))
             });
             indices.filter(|&(index, at)| count.excludes(index) && counts(at)).min_by_key(|&(_, at)| at)
         };

@@ -5,13 +5,14 @@ use crate::rules::catalogue::rules;
 use crate::rules::judge::limit_where;
 use crate::rules::{Claim, Judge, Shader, StageSetup};
 use crate::spirv::{
-    Constants, Decoration, ExecutionModel, Module, Number, Place, Specialization, StorageClass, Type, Varying,
+    BuiltIn, Builtin, Constants, Decoration, ExecutionModel, Module, Number, Place, Specialization, StorageClass, Type,
+    Varying,
 };
 
 rules! {
     BEYOND: Error ["VUID-RuntimeSpirv-Location-06272"]
         "Each stage has a limited number of locations for its inputs and for its outputs. A location holds four \
-         components."
+         components. In vertex, geometry and fragment shaders, the built-ins in use take components too."
         "Number the locations from 0 without gaps, or pack small values together.";
     WIDER: Error ["VUID-RuntimeSpirv-maintenance4-06817"]
         "Without maintenance4, an output vector has no more components than the input that it feeds."
@@ -69,7 +70,42 @@ pub(in crate::rules) fn check(judge: &mut Judge, shader: &Shader, setup: &StageS
                 format_args!("reaches location {}, which takes {need}", end.saturating_sub(1)),
             )
         });
+        // The Khronos layer counts built-ins in these stages alone.
+        let counts_builtins = [ExecutionModel::Vertex, ExecutionModel::Geometry, ExecutionModel::Fragment];
+        if unit > 1 && counts_builtins.into_iter().any(|model| shader.is(model)) {
+            check_with_builtins(judge, shader, role, &varyings, limit, end);
+        }
     }
+}
+
+/// Where the locations fit alone, up to `end`. As in the Khronos layer, built-ins go behind the last component.
+fn check_with_builtins(judge: &mut Judge, shader: &Shader, role: &str, varyings: &[Varying], limit: Limit, end: u64) {
+    let constants = shader.constants;
+    let builtins = varyings.iter().filter(|varying| is_used_builtin(shader, varying));
+    let builtins = builtins.map(|varying| varying.bytes.div_ceil(4)).fold(0, u64::saturating_add);
+    let reach = |varying: &Varying| {
+        let before = varying.location?.saturating_add(varying.locations).checked_sub(1)?;
+        Some(before.saturating_mul(4).saturating_add(varying.last_components(constants)))
+    };
+    let ends = varyings.iter().filter_map(|varying| Some((reach(varying)?, varying)));
+    let Some((own, last)) = ends.max_by_key(|&(own, _)| own) else { return };
+    let total = own.saturating_add(builtins);
+    judge.ask(BEYOND, limit_where(limit, |stated| end <= stated / 4 && total > stated), || {
+        let predicate =
+            format!("ends after {own} components and the built-ins take {builtins} more, which makes {total}");
+        claim(shader.module, role, last, predicate)
+    });
+}
+
+/// Compilers declare built-ins that the shader never touches, and those take no room. Nor do a mesh's indices.
+pub(super) fn is_used_builtin(shader: &Shader, varying: &Varying) -> bool {
+    use BuiltIn::*;
+    let is_it = |builtin: &&Builtin| builtin.member.map(|member| (member.block, member.index)) == varying.member;
+    let Some(builtin) = shader.module.builtins_of(varying.variable).iter().take(16).find(is_it) else { return false };
+    let accesses = shader.usage.accesses_to(varying.variable);
+    shader.constants.count_steps(accesses.len());
+    !matches!(builtin.kind(), Some(PrimitivePointIndicesEXT | PrimitiveLineIndicesEXT | PrimitiveTriangleIndicesEXT))
+        && accesses.iter().any(|(access, _)| access.covers(builtin, shader.constants))
 }
 
 /// If not, no stage has to be kept for a later link.

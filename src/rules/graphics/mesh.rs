@@ -1,10 +1,11 @@
 //! What a mesh shader puts out.
 
+use super::locations::is_used_builtin;
 use crate::device::{Device, Limit, Stage};
 use crate::rules::catalogue::rules;
 use crate::rules::judge::{exceeds, is_false};
 use crate::rules::{Claim, Judge, Shader, StageSetup};
-use crate::spirv::{BuiltIn, Builtin, Decoration, ExecutionMode, ExecutionModel, StorageClass};
+use crate::spirv::{Decoration, ExecutionMode, ExecutionModel, StorageClass};
 
 rules! {
     COUNT: Error ["VUID-RuntimeSpirv-MeshEXT-07115", "VUID-RuntimeSpirv-MeshEXT-07116"]
@@ -66,21 +67,26 @@ pub(in crate::rules) fn check(judge: &mut Judge, shader: &Shader, setup: &StageS
         )
     };
     let payload = shader.usage.task_payload.memory(shader.constants).total().packed;
+    let is_too_large_alone =
+        |device: &Device| exceeds(Limit::MaxMeshOutputMemorySize, size_on(device))(device).is_some();
     for (nth, limit, more) in
         [(0, Limit::MaxMeshOutputMemorySize, 0), (1, Limit::MaxMeshPayloadAndOutputMemorySize, payload)]
     {
-        judge.ask(
-            MEMORY.nth(nth),
-            |device| exceeds(limit, size_on(device).saturating_add(more))(device),
-            || {
-                let what = ["the outputs take", "the outputs and the payload take"][nth];
-                let message = format!(
-                    "{what} at least {} bytes, before the device rounds the counts up",
-                    size_with([1; 2]).saturating_add(more)
-                );
-                Claim::new(message).at(shader.place())
-            },
-        );
+        let declared = size_with([1; 2]).saturating_add(more);
+        let objection = |device: &Device| {
+            let size = size_on(device).saturating_add(more);
+            // Without a payload, both rules are about the same bytes.
+            let stated =
+                exceeds(limit, size)(device).filter(|_| nth == 0 || more > 0 || !is_too_large_alone(device))?;
+            Some(match size == declared {
+                true => stated.to_string(),
+                false => format!("the device rounds the counts up, which makes {size} bytes, and {stated}"),
+            })
+        };
+        judge.ask(MEMORY.nth(nth), objection, || {
+            let what = ["the outputs take", "the outputs and the payload take"][nth];
+            Claim::new(format!("{what} {declared} bytes")).at(shader.place())
+        });
     }
 }
 
@@ -90,27 +96,10 @@ fn locations_of_each(shader: &Shader, setup: &StageSetup) -> [u64; 2] {
     let mut builtin_bytes = [0u64; 2];
     for varying in shader.constants.varyings(shader.entry, StorageClass::Output, &|length| setup.settles(length)) {
         let side = usize::from(varying.decoration(shader.constants, Decoration::PerPrimitiveEXT).is_some());
-        let is_it = |builtin: &&Builtin| builtin.member.map(|member| (member.block, member.index)) == varying.member;
         if let Some(location) = varying.location {
             ranges[side].push((location, location.saturating_add(varying.locations)));
-        } else if let Some(builtin) = shader.module.builtins_of(varying.variable).iter().take(16).find(is_it) {
-            let is_indices = matches!(
-                builtin.kind(),
-                Some(
-                    BuiltIn::PrimitivePointIndicesEXT
-                        | BuiltIn::PrimitiveLineIndicesEXT
-                        | BuiltIn::PrimitiveTriangleIndicesEXT
-                )
-            );
-            if !is_indices
-                && shader
-                    .usage
-                    .accesses_to(varying.variable)
-                    .iter()
-                    .any(|(access, _)| access.covers(builtin, shader.constants))
-            {
-                builtin_bytes[side] = builtin_bytes[side].saturating_add(varying.bytes);
-            }
+        } else if is_used_builtin(shader, &varying) {
+            builtin_bytes[side] = builtin_bytes[side].saturating_add(varying.bytes);
         }
     }
     [0, 1].map(|side| {

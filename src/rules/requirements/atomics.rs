@@ -14,7 +14,8 @@ rules! {
          the rest."
         "Enable the feature. Where a device lacks it, loop over atomicCompSwap on the float's bits.";
     FLOAT_OF: Error ["VUID-RuntimeSpirv-None-06337", "VUID-RuntimeSpirv-None-06338", "VUID-RuntimeSpirv-None-06339"]
-        "Atomics on floats of some width need at least one of that width's features."
+        "Atomics on floats of some width need at least one of that width's features. It is reported where the storage \
+         class has float atomics of another width."
         "Enable the feature. Where a device lacks it, loop over atomicCompSwap on the float's bits.";
     HALF_VECTOR: Error ["VUID-RuntimeSpirv-shaderFloat16VectorAtomics-09581"]
         "Atomics on vectors of 16-bit floats need the shaderFloat16VectorAtomics feature."
@@ -93,17 +94,19 @@ fn check_one(
             format!("the shader uses Op{:?} on {} in {place}", atomic.op(), shader.constants.type_name(value_type));
         Claim::of(atomic, message).about(feature.member())
     };
-    let mut need = |judge: &mut Judge, rule: Citation, feature| {
+    let mut is_new = |feature| {
         let is_new = !seen.contains(&feature);
-        if is_new {
-            seen.push(feature);
-            judge.need(rule, feature, || claim(feature));
-        }
+        seen.extend(is_new.then_some(feature));
         is_new
     };
+    let mut need = |rule: Citation, feature| {
+        if is_new(feature) {
+            judge.need(rule, feature, || claim(feature));
+        }
+    };
     match shader.module.type_of(value_type) {
-        Type::Int { width: 64, .. } => _ = need(judge, WIDE.nth(home), OF_INTEGERS[home]),
-        Type::Vector { .. } => _ = need(judge, HALF_VECTOR.into(), Feature::ShaderFloat16VectorAtomics),
+        Type::Int { width: 64, .. } => need(WIDE.nth(home), OF_INTEGERS[home]),
+        Type::Vector { .. } => need(HALF_VECTOR.into(), Feature::ShaderFloat16VectorAtomics),
         Type::Float { width: width @ (16 | 32 | 64) } => {
             let size = (width / 32) as usize;
             let kind = match atomic.op() {
@@ -111,14 +114,17 @@ fn check_one(
                 Op::AtomicFMinEXT | Op::AtomicFMaxEXT => 2,
                 _ => 0,
             };
-            let Some(feature) = OF_FLOATS[size].get(home).map(|features| features[kind]) else { return };
-            if need(judge, FLOAT_IN.nth(home), feature) {
-                let has_none = |device: &Device| !OF_FLOATS[size].as_flattened().iter().any(|&any| device.has(any));
-                judge.ask(
-                    FLOAT_OF.nth(size),
-                    |device| device.lacks(feature).filter(|_| has_none(device)),
-                    || claim(feature),
-                );
+            let feature = OF_FLOATS[size].get(home).map(|features| features[kind]);
+            let Some(feature) = feature.filter(|&feature| is_new(feature)) else { return };
+            // One missing feature is one fault, so each device cites one of the two rules.
+            let lacks_only_width = |device: &Device| {
+                !OF_FLOATS[size].as_flattened().iter().any(|&any| device.has(any))
+                    && OF_FLOATS.iter().filter_map(|homes| homes.get(home)).flatten().any(|&any| device.has(any))
+            };
+            for (rule, is_of_width) in [(FLOAT_IN.nth(home), false), (FLOAT_OF.nth(size), true)] {
+                let objection =
+                    |device| Device::lacks(device, feature).filter(|_| lacks_only_width(device) == is_of_width);
+                judge.ask(rule, objection, || claim(feature));
             }
         }
         _ => {}

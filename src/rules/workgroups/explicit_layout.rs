@@ -4,7 +4,7 @@ use crate::device::Feature;
 use crate::rules::catalogue::{Citation, rules};
 use crate::rules::requirements::narrow_storage::{check_accesses, first_with, is_narrow, may_access_words, objects};
 use crate::rules::resources::buffer_layout;
-use crate::rules::{Claim, Judge, Shader, StageSetup, code, specialization};
+use crate::rules::{Claim, Judge, Severity, Shader, StageSetup, code, specialization};
 use crate::spirv::{
     BlockLayout, Capability, Decoration, Id, LayoutChecker, LayoutFault, Module, Number, Place, StorageClass, Type,
 };
@@ -12,7 +12,7 @@ use crate::spirv::{
 rules! {
     UNWANTED: Error ["VUID-StandaloneSpirv-None-10684"]
         "Without explicit workgroup layout, the types of workgroup variables have no offsets and no strides. It is \
-         usually the compiler's fault."
+         usually the compiler's fault. naga does it to every workgroup array, so its modules share one warning."
         "Update the compiler, or give the workgroup variable a type that no buffer shares.";
     BYTES: Error ["VUID-RuntimeSpirv-workgroupMemoryExplicitLayout8BitAccess-10756"]
         "An 8-bit member in a workgroup block needs the workgroupMemoryExplicitLayout8BitAccess feature."
@@ -156,6 +156,21 @@ pub(in crate::rules) fn check_module(judge: &mut Judge, module: &Module) {
     };
     if let Some(variable) = first_with(module, &objects(module, StorageClass::Workgroup), is_laid_out) {
         let predicate = "is in workgroup memory and has offsets or strides, without the capability WorkgroupMemoryExplicitLayoutKHR";
-        judge.report(UNWANTED, || Claim::of_variable(module, variable, predicate));
+        let claim = || Claim::of_variable(module, variable, predicate);
+        if module.is_by_naga() {
+            let message =
+                "naga, the compiler of wgpu, gives workgroup variables offsets and strides, which Vulkan forbids";
+            judge.report(Citation::from(UNWANTED).at_most(Severity::Warning), || Claim {
+                message: message.into(),
+                ..claim()
+            });
+        } else {
+            judge.report(UNWANTED, claim);
+        }
     }
+}
+
+/// Whether a finding is the one that no author of a shader can mend, and that a run therefore gives once.
+pub fn is_fault_of_naga(id: &str, severity: Severity) -> bool {
+    severity == Severity::Warning && id == UNWANTED.ids[0]
 }

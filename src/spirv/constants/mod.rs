@@ -1,6 +1,7 @@
 //! Constants after specialization, folded when they are asked for.
 
 mod arithmetic;
+mod floats;
 mod workgroup_size;
 
 use std::cell::{Cell, RefCell, RefMut};

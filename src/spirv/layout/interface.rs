@@ -23,6 +23,24 @@ impl Varying {
             .and_then(|(block, index)| module.decoration(block, Some(index), kind))
             .or_else(|| module.decoration(self.variable, None, kind))
     }
+
+    /// How far it reaches into its last location, in components of 32 bits.
+    pub fn last_components(&self, constants: &Constants) -> u64 {
+        let module = constants.module;
+        let mut last = self.value_type;
+        for _ in 0..MAX_TYPE_DEPTH {
+            match module.type_of(last) {
+                Type::Array { element: inner, .. }
+                | Type::Matrix { column: inner, .. }
+                | Type::Struct { members: &[.., inner] } => last = inner,
+                _ => break,
+            }
+        }
+        let count = if let Type::Vector { count, .. } = module.type_of(last) { count.max(1) } else { 1 };
+        let each = if module.component_type(last).scalar_bytes() == Some(8) { 2 } else { 1 };
+        let first = self.decoration(constants, Decoration::Component).unwrap_or(0);
+        (u64::from(first) + u64::from(count) * each - 1) % 4 + 1
+    }
 }
 
 /// Types are a graph, and one walk gives up after this many of them.

@@ -254,9 +254,6 @@ impl Module {
             | Op::CooperativeMatrixStoreKHR
             | Op::CooperativeMatrixLoadTensorNV
             | Op::CooperativeMatrixStoreTensorNV => Subject::CooperativeMatrix,
-            Op::SetMeshOutputsEXT => {
-                Subject::MeshCounts([1, 2].map(|index| self.constant_or_zero(instruction.word(index))))
-            }
             _ if operations::is_watched(instruction.opcode()) => {
                 let Some(key) = self.operation_key(instruction) else { return };
                 Subject::Operation(instruction.opcode(), key)
@@ -338,7 +335,7 @@ fn is_notable(opcode: u16) -> bool {
             (Op::CooperativeMatrixLoadKHR, Op::CooperativeMatrixMulAddKHR),
             (Op::CooperativeMatrixLoadTensorNV, Op::CooperativeMatrixStoreTensorNV),
             (Op::GroupNonUniformQuadAllKHR, Op::GroupNonUniformQuadAnyKHR),
-            (Op::SetMeshOutputsEXT, Op::GroupNonUniformPartitionEXT),
+            (Op::GroupNonUniformPartitionEXT, Op::GroupNonUniformPartitionEXT),
         ];
         let mut table = [false; OPCODES as usize];
         let mut range = 0;

@@ -3,6 +3,7 @@
 use crate::spirv::{Instruction, Module, Op};
 
 pub(super) const DEBUG_SOURCE: u32 = 35;
+const NAGA: u32 = 28;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Language {
@@ -18,10 +19,15 @@ impl Module {
         let stated = self.preamble().find(|found| found.is(Op::Source)).map(|source| source.word(1));
         match (stated, self.words()[2] >> 16) {
             (Some(5 | 11), _) | (_, 14 | 40) => Some(Language::Hlsl),
-            (Some(10), _) | (_, 23 | 28) => Some(Language::Wgsl),
+            (Some(10), _) | (_, 23 | NAGA) => Some(Language::Wgsl),
             (Some(1 | 2), _) | (_, 8 | 13) => Some(Language::Glsl),
             _ => None,
         }
+    }
+
+    /// Whether the header names naga, wgpu's compiler.
+    pub fn is_by_naga(&self) -> bool {
+        self.words()[2] >> 16 == NAGA
     }
 
     /// The first that the debug information names.

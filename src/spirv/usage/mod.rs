@@ -22,7 +22,6 @@ pub(in crate::spirv) enum Subject {
     Global(Id),
     Access(Access),
     Subgroup(SubgroupOperation),
-    MeshCounts([Id; 2]),
     CooperativeMatrix,
     /// An opcode, and what tells its uses apart.
     Operation(u16, Id),
@@ -60,8 +59,6 @@ pub struct Usage {
     /// Sorted by variable.
     accesses: Vec<(Access, Offset)>,
     pub subgroup_operations: Vec<(SubgroupOperation, Offset)>,
-    /// The vertex and primitive counts of each `OpSetMeshOutputsEXT`: constants by id, otherwise 0.
-    pub mesh_counts: Vec<[Id; 2]>,
     pub cooperative_matrix_operation: Option<Offset>,
     /// One of each kind of the instructions that `operations.rs` watches for, in order.
     pub operations: Vec<Offset>,
@@ -105,7 +102,6 @@ impl Module {
                     usage.accesses.push((access, at));
                 }
                 Subject::Subgroup(operation) => usage.subgroup_operations.push((operation, at)),
-                Subject::MeshCounts(counts) => usage.mesh_counts.push(counts),
                 Subject::CooperativeMatrix => usage.cooperative_matrix_operation = Some(at),
                 Subject::Operation(..) => usage.operations.push(at),
             }

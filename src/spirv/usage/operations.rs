@@ -7,6 +7,24 @@ use crate::spirv::{Id, Instruction, Module, Op, Type};
 /// Newer than the grammar.
 const IMAGE_GATHER_QCOM: u16 = 4545;
 
+/// Rules read their constant operands and ask whether they run, so each one counts.
+const LAUNCHING: [Op; 14] = [
+    Op::TraceRayKHR,
+    Op::TraceRayMotionNV,
+    Op::RayQueryInitializeKHR,
+    Op::RayQueryGenerateIntersectionKHR,
+    Op::ReportIntersectionKHR,
+    Op::HitObjectTraceRayNV,
+    Op::HitObjectTraceRayMotionNV,
+    Op::HitObjectTraceRayEXT,
+    Op::HitObjectTraceRayMotionEXT,
+    Op::HitObjectTraceReorderExecuteEXT,
+    Op::HitObjectTraceMotionReorderExecuteEXT,
+    Op::HitObjectSetShaderBindingTableRecordIndexEXT,
+    Op::EmitMeshTasksEXT,
+    Op::SetMeshOutputsEXT,
+];
+
 const WATCHED: [(Op, Op); 17] = [
     (Op::CopyMemorySized, Op::CopyMemorySized),
     (Op::ImageSampleImplicitLod, Op::ImageWrite),
@@ -32,7 +50,15 @@ pub(in crate::spirv) const fn is_watched(opcode: u16) -> bool {
     while index < WATCHED.len() && (opcode < WATCHED[index].0 as u16 || opcode > WATCHED[index].1 as u16) {
         index += 1;
     }
-    index < WATCHED.len() || opcode == IMAGE_GATHER_QCOM
+    index < WATCHED.len() || opcode == IMAGE_GATHER_QCOM || is_launching(opcode)
+}
+
+const fn is_launching(opcode: u16) -> bool {
+    let mut index = 0;
+    while index < LAUNCHING.len() && opcode != LAUNCHING[index] as u16 {
+        index += 1;
+    }
+    index < LAUNCHING.len()
 }
 
 /// The offset of an image instruction.
@@ -115,6 +141,7 @@ impl Module {
             }
             Op::ReadClockKHR => Some(instruction.word(3)),
             op if op == Op::CopyMemorySized
+                || is_launching(instruction.opcode())
                 || op == Op::CooperativeMatrixMulAddNV
                 || (Op::CooperativeVectorMatrixMulNV..=Op::CooperativeVectorMatrixMulAddNV).contains(&op) =>
             {

@@ -88,6 +88,15 @@ fn the_application_is_told_of_the_target_by_every_query() {
     assert_has(&run("--target apple").stdout, &["told 0x10005 CPU 1.4, lanes 8 8-8"]);
 }
 
+#[test]
+fn the_note_on_what_was_not_tried_leaves_out_the_features_of_a_later_vulkan() {
+    let app = App::new(|_| _ = Gpu::open("quiet 1.1").module(&sized()));
+    let text = app.inside(spirvet("run --as nvidia-rtx5080 --"), "").succeeds().stderr;
+    assert_has(&text, &["what this device lacks: ", "cooperativeMatrix"]);
+    // Only Vulkan 1.2's own struct has it, so the application could not use it on the target either.
+    assert!(!text.contains("subgroupBroadcastDynamicId"), "{text}");
+}
+
 /// It takes all that it is told of, and assumes 32 lanes.
 fn greedy(gpu: &Gpu) {
     let (limits, lanes) = (gpu.limits(), gpu.properties::<vk::PhysicalDeviceSubgroupProperties>().subgroup_size);

@@ -32,9 +32,10 @@ pub fn atomics() -> Vec<Case> {
         on("06278", "int64 shared-atomics64 +buffer-atomics64", "uint64_t", "atomicAdd(n, 1ul)"),
         on("06279", "int64 buffer-atomics64 +shared-atomics64", "uint64_t", "atomicAdd(s, 1ul)")
             .says("workgroup memory"),
-        on("06284 06338", "+buffer-float", "float", "atomicExchange(n, 1.0)"),
+        on("06284", "+buffer-float", "float", "atomicExchange(n, 1.0)"),
+        on("06338", "buffer-double +buffer-float", "float", "atomicExchange(n, 1.0)"),
         on("06285", "buffer-float +shared-float", "float", "atomicExchange(s, 1.0)"),
-        on("06284 06339", "float64 +buffer-double", "double", "atomicExchange(n, 1.0lf)"),
+        on("06339", "float64 buffer-float +buffer-double", "double", "atomicExchange(n, 1.0lf)"),
         // The rule's words would take any float feature, but each feature's description names its operations.
         Case::live("06284", Lavapipe, "buffer-float shared-float-add +buffer-float-add", |gpu, _| {
             gpu.module(&glsl("comp", &with_numbers("float", "atomicAdd(n, 1.0)")));
@@ -46,7 +47,7 @@ pub fn atomics() -> Vec<Case> {
         in_pipeline("06288 08740 08742", "comp", "int64 buffer-atomics64 +image-atomics64", move |_, _| {
             image("use EXT_shader_image_int64;", "r64ui", "u64image2D", "1ul")
         }),
-        Case::against("06284 06337", stating("ShaderAtomicFloat2FeaturesEXT", no_halves), |mode| {
+        Case::against("06337", stating("ShaderAtomicFloat2FeaturesEXT", no_halves), |mode| {
             glsl("comp", &with_numbers(mode.pick("float16_t", "float"), "atomicExchange(n, s)"))
         }),
         Case::against(

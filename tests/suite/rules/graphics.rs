@@ -43,6 +43,15 @@ pub fn locations() -> Vec<Case> {
             31,
             "use EXT_mesh_shader; layout(points, max_vertices = 4, max_primitives = 4) out; | out vec4 v[]; void main() { v[0] = vec4(0); }",
         ),
+        // The rest of gl_PerVertex is declared and not used.
+        last("vert", "", 30, "| out vec4 v; void main() { gl_Position = v; }").says("the built-ins take 4 more"),
+        last("vert", "", 29, "| out vec4 v[2]; void main() { v[1] = gl_Position = vec4(0); }"),
+        last("frag", "", 30, "| in vec4 v; void main() { gl_FragDepth = v.x + gl_FragCoord.x; }"),
+        in_pipeline("06272", "vert", "", |_, mode| {
+            let output = format!("layout(location = 30, component = {}) out vec2 v;", mode.past(1));
+            format!("{output} void main() {{ gl_Position = v.xyxy; gl_PointSize = 1; }}")
+        })
+        .says("ends after 124 components and the built-ins take 5 more"),
         Case::live("06817", Radv, "graphics +maintenance4", |gpu, _| pipeline(gpu, narrowing().into())),
         Case::live("06817", Radv, "graphics libraries +maintenance4", |gpu, _| {
             let [from, to] = narrowing();
@@ -144,8 +153,50 @@ pub fn primitives() -> Vec<Case> {
             });
         })
         .on_block(&one_viewport),
+        // The static state discards, which counts for nothing once discarding is dynamic.
+        Case::live("04503", Radv, "graphics viewports primitive-rate", move |gpu, mode| {
+            let viewports = vk::PipelineViewportStateCreateInfo::default().viewport_count(2).scissor_count(2);
+            let raster =
+                vk::PipelineRasterizationStateCreateInfo::default().line_width(1.0).rasterizer_discard_enable(true);
+            let states =
+                [vk::DynamicState::VIEWPORT, vk::DynamicState::SCISSOR, vk::DynamicState::RASTERIZER_DISCARD_ENABLE];
+            let dynamic = vk::PipelineDynamicStateCreateInfo::default().dynamic_states(&states[..mode.pick(3, 2)]);
+            gpu.graphics_with(&stages_around("vert", rate("")), |info| {
+                (info.flags, info.p_viewport_state) = (DRY, std::ptr::from_ref(&viewports).cast());
+                info.p_rasterization_state = std::ptr::from_ref(&raster).cast();
+                info.p_dynamic_state = std::ptr::from_ref(&dynamic).cast();
+            });
+        })
+        .on_block(&one_viewport),
     ];
     twins.into_iter().flatten().chain(others).collect()
+}
+
+/// A device states the limits of a feature that it lacks as 0. The missing feature is the one fault.
+pub fn missing_features() -> Vec<Case> {
+    #[track_caller]
+    fn lacking(breaks: &str, feature: &str, limits: &str, kind: &'static str, source: &'static str) -> Case {
+        let zeros = Vec::from_iter(limits.split(' ').map(|limit| format!(r#""{limit}": 0"#))).join(",");
+        let block = format!(
+            r#"{{"features": {{"VkPhysicalDeviceFeatures": {{"{feature}": false}}}},
+                "properties": {{"VkPhysicalDeviceProperties": {{"limits": {{{zeros}}}}}}}}}"#
+        );
+        Case::against(breaks, block, move |mode| mode.pick(glsl(kind, source), glsl("vert", "")))
+    }
+    let zero = stating("Properties", r#""limits": {"maxGeometryOutputVertices": 0}"#);
+    vec![
+        lacking(
+            "00704 08740",
+            "geometryShader",
+            "maxGeometryOutputVertices maxGeometryShaderInvocations maxGeometryOutputComponents",
+            "geom",
+            "layout(points) in; layout(points, max_vertices = 1) out; layout(location = 0) out vec4 v; void main() { v = vec4(0); }",
+        ),
+        lacking("00705 08740", "tessellationShader", "maxTessellationPatchSize", "tesc", "layout(vertices = 3) out;"),
+        lacking("08740", "shaderCullDistance", "maxCullDistances", "vert", "void main() { gl_CullDistance[0] = 1; }"),
+        // With the feature, 0 is a limit like any other.
+        Case::against("00714", zero, |mode| mode.pick(geometry(1, 1, ""), glsl("vert", ""))),
+    ]
 }
 
 pub fn mesh() -> Vec<Case> {
@@ -160,6 +211,7 @@ pub fn mesh() -> Vec<Case> {
             layout(location = 0) out vec4 v[][{locations}]; void main() {{ v[0][0] = p[0]; }}")
     };
     let memory = r#""maxMeshOutputMemorySize": 32768, "maxMeshPayloadAndOutputMemorySize": 40960"#;
+    let rounding = r#""maxMeshPayloadAndOutputMemorySize": 16400, "meshOutputPerVertexGranularity": 64"#;
     vec![
         Case::live("07115", Radv, "graphics mesh", move |gpu, mode| {
             pipeline(gpu, stages_around("mesh", meshlet(mode.past(256), 1, "")))
@@ -170,6 +222,15 @@ pub fn mesh() -> Vec<Case> {
         in_pipeline("08756", "mesh", "mesh", move |_, mode| outputs(mode.past(8), 1)),
         Case::against("08757", stating("MeshShaderPropertiesEXT", memory), move |mode| {
             glsl("mesh", &outputs(8, mode.past(512)))
+        }),
+        // 100 vertices fit, and the 128 that the device makes of them do not.
+        Case::against("08757", stating("MeshShaderPropertiesEXT", rounding), move |mode| {
+            glsl("mesh", &outputs(8, mode.past(1)).replace("256", "100"))
+        })
+        .says("take 12832 bytes, but the device rounds the counts up, which makes 16416 bytes"),
+        // Without a payload, the second limit adds nothing.
+        Case::against("08756", stating("MeshShaderPropertiesEXT", memory), move |mode| {
+            glsl("mesh", &outputs(mode.pick(11, 8), 1).replace("p[0]", "vec4(0)").replace("taskPayloadSharedEXT", ""))
         }),
         Case::against(
             "10153 10152",

@@ -9,6 +9,7 @@ mod graphics;
 mod hazards;
 mod launches;
 pub mod rehearsed;
+mod repeated_instructions;
 mod requirements;
 mod resources;
 mod subgroups;
@@ -95,6 +96,7 @@ tables! {
     specialization: code::specialization,
     first_builtins_through_the_loader: builtins::live,
     builtin_interfaces: builtins::interfaces,
+    flat_builtins: builtins::flat_inputs,
     mesh_builtins: builtins::mesh,
     mesh_indices_behind_branches: builtins::mesh_branches,
     workgroup_sizes: workgroups::sizes,
@@ -126,6 +128,11 @@ tables! {
     indirect_launches: launches::indirect::cases,
     versions_and_unused_variables: requirements::beyond_use,
     ray_launches: launches::rays,
+    operands_of_rays: launches::operands::of_rays,
+    operands_of_rays_in_pipelines: launches::operands::of_rays_in_pipelines,
+    operands_of_meshes: launches::operands::of_meshes,
+    repeats_that_differ: repeated_instructions::cases,
+    limits_of_missing_features: graphics::missing_features,
     binding_tables: launches::binding_tables,
     races_and_barriers: rehearsed::order,
     undefined_operands: rehearsed::operands,

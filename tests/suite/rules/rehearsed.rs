@@ -199,6 +199,12 @@ pub fn operands() -> Vec<Case> {
                 "--spec 0=65".into(),
             )
         }),
+        // The texel goes nowhere, so the coordinate is the only use.
+        Case::offline("lane-beyond-subgroup", |mode| {
+            let fetch = format!("uvec4 texel = texelFetch(image, ivec2({}, 0), 0);", mode.pick("v", "me"));
+            let body = format!("uint v = subgroupShuffle(me, 20); {fetch}");
+            (kernel(64, "layout(binding = 1) uniform usampler2D image;", &body), "--subgroup-size 16".into())
+        }),
         Case::module(index, |mode| {
             let outputs = "layout(points, max_vertices = 8, max_primitives = 8) out;";
             let main = "void main() { gl_MeshVerticesEXT[gl_LocalInvocationIndex].gl_Position = vec4(0); }";

@@ -1,8 +1,9 @@
 //! What real compilers emit raises no error.
 
 use crate::cli::check::folder_of;
-use crate::support::process::{Finish, assert_has, spirvet};
+use crate::support::process::{App, Finish, assert_has, json_lines, spirvet};
 use crate::support::shaders::{Code, glsl_source, glslang, spirv_tool};
+use crate::support::vulkan::Gpu;
 
 const SUBGROUP: &str = "gl_SubgroupSize + gl_SubgroupInvocationID + gl_SubgroupEqMask.x + gl_SubgroupLtMask.y + subgroupAdd(1) + gl_SMIDNV + gl_WarpIDNV";
 const WORKGROUP: &str = "gl_WorkGroupSize.x + gl_WorkGroupID.x + gl_LocalInvocationID.y + gl_GlobalInvocationID.z + gl_LocalInvocationIndex + gl_SubgroupID + gl_NumSubgroups";
@@ -160,6 +161,33 @@ fn naga_with_several_entry_points_in_one_module() {
         }";
     // As spirv-val agrees, naga gives workgroup arrays a stride that they must not have.
     assert_clean(naga(source), "--ignore 10684");
+}
+
+fn nagas_workgroup_arrays() -> Vec<Code> {
+    naga("var<workgroup> tile: array<u32, 4>; @compute @workgroup_size(1) fn main() { tile[1] = 1; }")
+}
+
+#[test]
+fn nagas_strides_are_one_warning_that_a_baseline_knows_by_each_module() {
+    let [a, b, c] = nagas_workgroup_arrays().try_into().unwrap();
+    let folder = folder_of(&[("a.spv", a), ("b.spv", b), ("c.spv", c)]);
+    let check = |options: &str| spirvet(&format!("check {options}")).current_dir(&folder).succeeds().stdout;
+    let lines = json_lines(&check(". --format json"));
+    let [only] = &lines[..] else { panic!("{lines:?}") };
+    assert_eq!((only["severity"].as_str(), only["count"].as_u64()), (Some("warning"), Some(3)));
+    assert_has(&only.to_string(), &["10684", "naga, the compiler of wgpu", "need no change"]);
+    check(". --write-baseline=accepted.json");
+    check("c.spv --baseline accepted.json --fail-on warning");
+}
+
+#[test]
+fn nagas_strides_are_one_warning_in_an_application() {
+    let app = App::new(|_| {
+        let gpu = Gpu::open("zero-init");
+        nagas_workgroup_arrays().iter().for_each(|code| _ = gpu.module(code));
+        assert_eq!(gpu.ear.take().len(), 1);
+    });
+    assert_has(&app.inside(spirvet("run --"), "").succeeds().stderr, &["0 errors and 1 warning", "naga"]);
 }
 
 /// naga declares the mask as a scalar, where Vulkan wants an array.

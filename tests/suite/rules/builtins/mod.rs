@@ -16,7 +16,8 @@ const SIZE: &str = "OpDecorate %size BuiltIn WorkgroupSize";
 
 fn one(model: &str, name: &str, storage: &str, value_type: &str, more: &str) -> Code {
     let (declarations, body) = more.split_once("body:").unwrap_or((more, ""));
-    assemble("1.5", model, &format!("{declarations}; {} body: {body}", builtin(name, storage, value_type)))
+    let flat = if (model, storage) == ("Fragment", "Input") { "OpDecorate %var Flat" } else { "" };
+    assemble("1.5", model, &format!("{declarations}; {flat}; {} body: {body}", builtin(name, storage, value_type)))
 }
 
 pub fn live() -> Vec<Case> {
@@ -420,4 +421,35 @@ pub fn mesh() -> Vec<Case> {
         }),
     ]);
     cases
+}
+
+fn fragment_input(name: &str, value_type: &str, is_flat: bool) -> Code {
+    let capabilities = "OpCapability SampleRateShading; OpCapability GroupNonUniformBallot";
+    let flat = if is_flat { "OpDecorate %var Flat" } else { "" };
+    let input = builtin(name, "Input", value_type);
+    assemble("1.3", "Fragment", &format!("{capabilities}; %words = OpTypeArray %uint %1u; {input}; {flat}"))
+}
+
+pub fn flat_inputs() -> Vec<Case> {
+    vec![Case::module("04744", |mode| fragment_input("SampleId", "uint", !mode.is_broken))]
+}
+
+#[test]
+fn spirv_val_agrees_on_which_inputs_must_be_flat() {
+    use crate::support::process::{Finish, spirvet};
+
+    let inputs = [
+        ("SampleId", "uint"),
+        ("SubgroupEqMask", "uvec4"),
+        ("SampleMask", "words"),
+        ("FrontFacing", "bool"),
+        ("FragCoord", "vec4"),
+    ];
+    for ((name, value_type), is_flat) in inputs.into_iter().flat_map(|input| [(input, false), (input, true)]) {
+        let folder = crate::cli::check::folder_of(&[("a.spv", fragment_input(name, value_type, is_flat))]);
+        let mut validator = crate::support::shaders::spirv_tool("spirv-val");
+        let theirs = validator.args(["--target-env", "vulkan1.1", "a.spv"]).current_dir(&folder).finish().stderr;
+        let ours = spirvet("check a.spv").current_dir(&folder).finish().stdout;
+        assert_eq!(ours.contains("04744"), theirs.contains("04744"), "{name}: {ours}{theirs}");
+    }
 }

@@ -1,4 +1,5 @@
 pub mod indirect;
+pub mod operands;
 
 use ash::vk::{self, PipelineBindPoint as Point, StridedDeviceAddressRegionKHR as Region};
 use ash::{ext, khr};
