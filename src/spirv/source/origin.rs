@@ -17,7 +17,7 @@ impl Module {
     /// By `OpSource`, or else by the compiler that the header names.
     pub fn language(&self) -> Option<Language> {
         let stated = self.preamble().find(|found| found.is(Op::Source)).map(|source| source.word(1));
-        match (stated, self.words()[2] >> 16) {
+        match (stated, self.generator()) {
             (Some(5 | 11), _) | (_, 14 | 40) => Some(Language::Hlsl),
             (Some(10), _) | (_, 23 | NAGA) => Some(Language::Wgsl),
             (Some(1 | 2), _) | (_, 8 | 13) => Some(Language::Glsl),
@@ -27,7 +27,12 @@ impl Module {
 
     /// Whether the header names naga, wgpu's compiler.
     pub fn is_by_naga(&self) -> bool {
-        self.words()[2] >> 16 == NAGA
+        self.generator() == NAGA
+    }
+
+    /// The compiler's number is the upper half of its word, but naga puts it in the lower.
+    fn generator(&self) -> u32 {
+        if self.words()[2] == NAGA { NAGA } else { self.words()[2] >> 16 }
     }
 
     /// The first that the debug information names.
