@@ -1,9 +1,9 @@
 //! The locations of a stage's inputs and outputs.
 
 use crate::device::{Feature, Limit};
-use crate::rules::catalogue::rules;
+use crate::rules::catalogue::{Citation, rules};
 use crate::rules::judge::limit_where;
-use crate::rules::{Claim, Judge, Shader, StageSetup};
+use crate::rules::{Claim, Judge, Severity, Shader, StageSetup};
 use crate::spirv::{
     BuiltIn, Builtin, Constants, Decoration, ExecutionModel, Module, Number, Place, Specialization, StorageClass, Type,
     Varying,
@@ -12,7 +12,8 @@ use crate::spirv::{
 rules! {
     BEYOND: Error ["VUID-RuntimeSpirv-Location-06272"]
         "Each stage has a limited number of locations for its inputs and for its outputs. A location holds four \
-         components. In vertex, geometry and fragment shaders, the built-ins in use take components too."
+         components. In vertex, geometry and fragment shaders, the built-ins in use take components too. It is a \
+         warning where all would fit with one clip or cull distance."
         "Number the locations from 0 without gaps, or pack small values together.";
     WIDER: Error ["VUID-RuntimeSpirv-maintenance4-06817"]
         "Without maintenance4, an output vector has no more components than the input that it feeds."
@@ -78,23 +79,29 @@ pub(in crate::rules) fn check(judge: &mut Judge, shader: &Shader, setup: &StageS
     }
 }
 
-/// Where the locations fit alone, up to `end`. As in the Khronos layer, built-ins go behind the last component.
+/// Where the locations fit alone, up to `end`. As in the Khronos layer, built-ins go behind the last component. That
+/// layer counts one element of an array, so what overflows only by the others is a warning.
 fn check_with_builtins(judge: &mut Judge, shader: &Shader, role: &str, varyings: &[Varying], limit: Limit, end: u64) {
-    let constants = shader.constants;
-    let builtins = varyings.iter().filter(|varying| is_used_builtin(shader, varying));
-    let builtins = builtins.map(|varying| varying.bytes.div_ceil(4)).fold(0, u64::saturating_add);
+    let (mut least, mut builtins) = (0u64, 0u64);
+    for builtin in varyings.iter().filter(|varying| is_used_builtin(shader, varying)) {
+        least += builtin.last_components(shader.constants);
+        builtins = builtins.saturating_add(builtin.bytes.div_ceil(4));
+    }
     let reach = |varying: &Varying| {
         let before = varying.location?.saturating_add(varying.locations).checked_sub(1)?;
-        Some(before.saturating_mul(4).saturating_add(varying.last_components(constants)))
+        Some(before.saturating_mul(4).saturating_add(varying.last_components(shader.constants)))
     };
     let ends = varyings.iter().filter_map(|varying| Some((reach(varying)?, varying)));
     let Some((own, last)) = ends.max_by_key(|&(own, _)| own) else { return };
     let total = own.saturating_add(builtins);
-    judge.ask(BEYOND, limit_where(limit, |stated| end <= stated / 4 && total > stated), || {
-        let predicate =
-            format!("ends after {own} components and the built-ins take {builtins} more, which makes {total}");
-        claim(shader.module, role, last, predicate)
-    });
+    for (severity, is_sure) in [(Severity::Error, true), (Severity::Warning, false)] {
+        let is_broken = |stated| end <= stated / 4 && total > stated && (own.saturating_add(least) > stated) == is_sure;
+        judge.ask(Citation::from(BEYOND).at_most(severity), limit_where(limit, is_broken), || {
+            let predicate =
+                format!("ends after {own} components and the built-ins take {builtins} more, which makes {total}");
+            claim(shader.module, role, last, predicate)
+        });
+    }
 }
 
 /// Compilers declare built-ins that the shader never touches, and those take no room. Nor do a mesh's indices.

@@ -44,7 +44,9 @@ pub fn locations() -> Vec<Case> {
             "use EXT_mesh_shader; layout(points, max_vertices = 4, max_primitives = 4) out; | out vec4 v[]; void main() { v[0] = vec4(0); }",
         ),
         // The rest of gl_PerVertex is declared and not used.
-        last("vert", "", 30, "| out vec4 v; void main() { gl_Position = v; }").says("the built-ins take 4 more"),
+        last("vert", "", 30, "| out vec4 v; void main() { gl_Position = v; }")
+            .says("the built-ins take 4 more")
+            .says("error["),
         last("vert", "", 29, "| out vec4 v[2]; void main() { v[1] = gl_Position = vec4(0); }"),
         last("frag", "", 30, "| in vec4 v; void main() { gl_FragDepth = v.x + gl_FragCoord.x; }"),
         in_pipeline("06272", "vert", "", |_, mode| {
@@ -52,6 +54,11 @@ pub fn locations() -> Vec<Case> {
             format!("{output} void main() {{ gl_Position = v.xyxy; gl_PointSize = 1; }}")
         })
         .says("ends after 124 components and the built-ins take 5 more"),
+        in_pipeline("06272", "vert", "distances", |_, mode| {
+            let body = format!("gl_Position = v; gl_ClipDistance[{}] = 1;", mode.past(3));
+            format!("layout(location = 29) out vec4 v; void main() {{ {body} }}")
+        })
+        .says("warning["),
         Case::live("06817", Radv, "graphics +maintenance4", |gpu, _| pipeline(gpu, narrowing().into())),
         Case::live("06817", Radv, "graphics libraries +maintenance4", |gpu, _| {
             let [from, to] = narrowing();
