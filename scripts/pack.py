@@ -12,6 +12,17 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 LICENCES = ("LICENSE-MIT", "LICENSE-APACHE")
+# Where Python's name for a processor is not Rust's.
+LINUX_PROCESSORS = {
+    "arm": "armv6l",
+    "armv7": "armv7l",
+    "thumbv7neon": "armv7l",
+    "i586": "i686",
+    "powerpc64": "ppc64",
+    "powerpc64le": "ppc64le",
+    "riscv64gc": "riscv64",
+    "riscv64a23": "riscv64",
+}
 
 
 def stated(key: str) -> str:
@@ -23,12 +34,17 @@ def platform_of(target: str, command: Path) -> tuple[str, str]:
     """The wheel's tag, and what the command needs of a system."""
     processor = target.split("-")[0]
     if "windows" in target:
-        return {"x86_64": "win_amd64", "aarch64": "win_arm64"}[processor], "Windows 10 or later"
+        return {"x86_64": "win_amd64", "aarch64": "win_arm64", "i686": "win32"}[processor], "Windows 10 or later"
     if "darwin" in target:
         return f"macosx_11_0_{processor.replace('aarch64', 'arm64')}", "macOS 11 or later"
+    if "-linux-gnu" not in target:
+        sys.exit(f"There is no wheel tag for {target}: build for Windows, macOS or Linux with glibc.")
+    processor = LINUX_PROCESSORS.get(processor, processor)
     # The search covers the layer too, which the command holds as plain bytes.
     minor = max(int(found) for found in re.findall(rb"GLIBC_2\.(\d+)", command.read_bytes()))
-    return f"manylinux_2_{minor}_{processor}", f"Linux with glibc 2.{minor} or later"
+    # manylinux has no ARMv6.
+    system = "linux" if processor == "armv6l" else f"manylinux_2_{minor}"
+    return f"{system}_{processor}", f"Linux with glibc 2.{minor} or later"
 
 
 def pack_archive(target: str, command: Path, needs: str, scratch: Path, output: Path) -> None:

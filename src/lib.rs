@@ -26,3 +26,6 @@ mod text;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub use cli::main;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub use os::allocator::Allocator;

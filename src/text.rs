@@ -47,13 +47,47 @@ pub fn is_disruptive(c: char) -> bool {
     c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{fffe}' | '\u{ffff}')
 }
 
-/// Spells out the disruptive characters.
+/// The first line, from 1, that a merge has marked as in conflict.
+#[cfg(feature = "cli")]
+pub fn merge_conflict(text: &str) -> Option<usize> {
+    let is_mark = |line: &str| ["<<<<<<<", "|||||||", "=======", ">>>>>>>"].iter().any(|mark| line.starts_with(mark));
+    text.lines().position(is_mark).map(|index| index + 1)
+}
+
+/// Spells out the disruptive characters, and the `#` of a command to a CI service.
 pub fn escape(text: &str) -> Cow<'_, str> {
     let is_plain = text.bytes().fold(true, |is_plain, byte| is_plain & matches!(byte, b' '..=b'~'));
     if is_plain || !text.contains(is_disruptive) {
-        return text.into();
+        return without_log_tags(text.into(), SPELT_HASH);
     }
-    text.chars().map(|c| if is_disruptive(c) { c.escape_default().to_string() } else { c.to_string() }).collect()
+    let spell = |c: char| if is_disruptive(c) { c.escape_default().to_string() } else { c.to_string() };
+    without_log_tags(text.chars().map(spell).collect(), SPELT_HASH)
+}
+
+pub const SPELT_HASH: &str = r"\u{23}";
+
+/// GitHub, Azure and TeamCity obey `##[`, `##vso[` and `##teamcity[` anywhere in a line. This spells the second `#` in
+/// another way.
+pub fn without_log_tags<'a>(text: Cow<'a, str>, hash: &str) -> Cow<'a, str> {
+    let (mut safe, mut done) = (String::new(), 0);
+    for (index, _) in text.match_indices('#') {
+        let after_word = text[index + 1..].trim_start_matches(|c: char| c.is_ascii_alphabetic());
+        if text[..index].ends_with('#') && after_word.starts_with('[') {
+            safe.extend([&text[done..index], hash]);
+            done = index + 1;
+        }
+    }
+    if done == 0 { text } else { (safe + &text[done..]).into() }
+}
+
+/// Lines in which no CI service finds a command. GitHub also obeys a line that starts with `::`, even after blanks.
+#[cfg(feature = "cli")]
+pub fn for_log(lines: &str) -> String {
+    let disarm = |line: &str| match line.trim_start().starts_with("::") {
+        true => line.replacen(':', r"\u{3a}", 1),
+        false => line.into(),
+    };
+    without_log_tags(lines.into(), SPELT_HASH).split_inclusive('\n').map(disarm).collect()
 }
 
 /// Colour is for terminals, and for those who have not opted out.

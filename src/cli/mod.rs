@@ -13,6 +13,7 @@ mod progress;
 mod project;
 mod rehearsals;
 mod run;
+mod stored;
 mod targets;
 
 use std::io::{self, ErrorKind, Write};
@@ -52,8 +53,20 @@ enum Command {
     Completions { shell: clap_complete::Shell },
 }
 
+/// A complaint about an argument repeats it, and a shell may have made it from a file's name.
+fn parse() -> Command {
+    Command::try_parse().unwrap_or_else(|error| {
+        let complaint = error.to_string();
+        if !error.use_stderr() || text::for_log(&complaint) == complaint {
+            error.exit();
+        }
+        _ = Stream::Stderr.write(&complaint);
+        std::process::exit(COULD_NOT_CHECK)
+    })
+}
+
 pub fn main() -> ExitCode {
-    let status = match Command::parse() {
+    let status = match parse() {
         Command::Run(options) => run::run(options),
         Command::Check(options) => check::check(options),
         Command::Explain(options) => explain::explain(options),
@@ -64,7 +77,7 @@ pub fn main() -> ExitCode {
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Command::command(), "spirvet", &mut script);
-            print(&String::from_utf8_lossy(&script)).map(|()| CLEAN)
+            Stream::Stdout.write_verbatim(&String::from_utf8_lossy(&script)).map(|()| CLEAN)
         }
     };
     let status = status.unwrap_or_else(|cause| {
@@ -82,8 +95,12 @@ enum Stream {
 }
 
 impl Stream {
-    /// A reader that has seen enough, such as `head`, is no failure.
     fn write(self, text: &str) -> Result<(), String> {
+        self.write_verbatim(&text::for_log(text))
+    }
+
+    /// For a format that has its own escapes. A reader that has seen enough, such as `head`, is no failure.
+    fn write_verbatim(self, text: &str) -> Result<(), String> {
         let (name, written) = match self {
             Self::Stdout => ("stdout", io::stdout().write_all(text.as_bytes()).and_then(|()| io::stdout().flush())),
             Self::Stderr => ("stderr", io::stderr().write_all(text.as_bytes())),

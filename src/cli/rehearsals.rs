@@ -80,6 +80,7 @@ pub fn merge(findings: impl Iterator<Item = Finding>) -> Vec<Finding> {
         let pipelines = BTreeSet::from_iter(all.iter().map(|finding| finding.context.variant)).len() as u64;
         let order = |finding: &Finding| (finding.message.len(), finding.message.clone(), finding.context.variant);
         let mut finding = all.into_iter().min_by_key(order)?;
+        finding.rehearsed_variant = finding.context.variant;
         finding.context.variant = finding.context.variant.filter(|_| finding.subject.is_empty());
         Some(Finding { pipelines: (pipelines > 1).then_some(pipelines), ..finding })
     };

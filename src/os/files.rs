@@ -29,7 +29,7 @@ pub fn read_at_most(path: &Path, max_mebibytes: u64) -> io::Result<Vec<u8>> {
     let size = file.metadata()?.len();
     check_size(size, max_mebibytes)?;
     let mut bytes = Vec::new();
-    bytes.try_reserve_exact(size as usize)?;
+    super::allocator::reserve(&mut bytes, size as usize)?;
     file.take((max_mebibytes << 20) + 1).read_to_end(&mut bytes)?;
     check_size(bytes.len() as u64, max_mebibytes).map(|()| bytes)
 }

@@ -1,5 +1,6 @@
 //! What differs between operating systems, under names that say what is wanted.
 
+pub mod allocator;
 pub mod files;
 pub mod memory;
 pub mod strings;
@@ -15,4 +16,4 @@ use windows as system;
 
 pub use system::{folders, process};
 #[cfg(feature = "cli")]
-pub use system::{registry, supervisor};
+pub use system::{lock, registry, supervisor};

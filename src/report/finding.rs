@@ -169,6 +169,9 @@ pub struct Finding {
     pub excuse: Option<Excuse>,
     #[serde(skip)]
     pub lasting: Option<Box<Lasting>>,
+    /// A pipeline in which a rehearsal found it.
+    #[serde(skip)]
+    pub rehearsed_variant: Option<Hash>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

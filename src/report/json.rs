@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use crate::text::is_disruptive;
+use crate::text::{is_disruptive, without_log_tags};
 
 pub fn line(value: &impl Serialize) -> String {
     for_terminals(serde_json::to_string(value))
@@ -13,7 +13,7 @@ pub fn document(value: &impl Serialize) -> String {
     for_terminals(serde_json::to_string_pretty(value))
 }
 
-/// JSON lets some characters through that a terminal would act on.
+/// JSON lets some characters through that a terminal or a CI service would act on.
 fn for_terminals(json: serde_json::Result<String>) -> String {
     let json = json.expect("our types have only strings as keys");
     let mut safe = String::with_capacity(json.len() + 1);
@@ -24,5 +24,5 @@ fn for_terminals(json: serde_json::Result<String>) -> String {
             safe.push(c);
         }
     }
-    safe + "\n"
+    without_log_tags(safe.into(), r"\u0023").into_owned() + "\n"
 }

@@ -168,10 +168,10 @@ impl<'a> Matrix<'a> {
             return escape(&self.all_clear()).into_owned() + "\n";
         }
         let tail = |label: &str| {
-            let label = escape(label);
+            let label = text::for_log(&escape(label));
             match label.chars().count().checked_sub(LABEL_WIDTH).filter(|&excess| excess > 0) {
                 Some(excess) => "...".chars().chain(label.chars().skip(excess + 3)).collect(),
-                None => label.into_owned(),
+                None => label,
             }
         };
         let stacked = self.targets.iter().map(|name| escape(name).replace(['-', '_'], "\n"));

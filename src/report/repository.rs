@@ -1,6 +1,6 @@
 //! A finding's file as a code host knows it: relative to the repository's root.
 
-use std::cell::{OnceCell, RefCell};
+use std::cell::OnceCell;
 use std::path::{Path, PathBuf};
 
 use foldhash::HashMap;
@@ -13,9 +13,9 @@ const MAX_FILES: usize = 200_000;
 
 pub struct Repository {
     root: PathBuf,
-    /// Every file, relative to the root. Only a name that fits nowhere else needs them.
-    files: OnceCell<Vec<PathBuf>>,
-    searched: RefCell<HashMap<PathBuf, Option<PathBuf>>>,
+    /// Each ending of a file's path, with that path from the root unless several files end so. Only a name that fits
+    /// nowhere else needs them.
+    endings: OnceCell<HashMap<PathBuf, Option<PathBuf>>>,
 }
 
 impl Repository {
@@ -26,7 +26,12 @@ impl Repository {
         let workspace =
             named.filter_map(|folder| Path::new(&folder).canonicalize().ok()).find(|folder| here.starts_with(folder));
         let checkout = here.ancestors().find(|folder| folder.join(".git").exists()).map(PathBuf::from);
-        Self { root: checkout.or(workspace).unwrap_or(here), files: OnceCell::new(), searched: RefCell::default() }
+        Self { root: checkout.or(workspace).unwrap_or(here), endings: OnceCell::new() }
+    }
+
+    /// Takes a path from the root.
+    pub fn holds(&self, path: &str) -> bool {
+        self.root.join(path).is_file()
     }
 
     /// The source file and line if they are known, or else the module's file.
@@ -65,17 +70,26 @@ impl Repository {
 
     /// The one file that shares the longest ending with the path.
     fn search(&self, path: &Path) -> Option<PathBuf> {
-        let search = || {
-            let files = self.files.get_or_init(|| {
-                let entries = WalkDir::new(&self.root).into_iter().filter_entry(|entry| entry.file_name() != ".git");
-                let files = entries.flatten().take(MAX_FILES).filter(|entry| entry.file_type().is_file());
-                files.filter_map(|entry| Some(entry.path().strip_prefix(&self.root).ok()?.into())).collect()
-            });
-            let shared = |file: &PathBuf| file.iter().rev().zip(path.iter().rev()).take_while(|(a, b)| a == b).count();
-            let longest = files.iter().map(shared).max().filter(|&longest| longest > 0)?;
-            let mut best = files.iter().filter(|file| shared(file) == longest);
-            best.next().filter(|_| best.next().is_none()).cloned()
-        };
-        self.searched.borrow_mut().entry(path.into()).or_insert_with(search).clone()
+        let endings = self.endings.get_or_init(|| {
+            let entries = WalkDir::new(&self.root).into_iter().filter_entry(|entry| entry.file_name() != ".git");
+            let mut endings = HashMap::default();
+            for entry in entries.flatten().take(MAX_FILES).filter(|entry| entry.file_type().is_file()) {
+                let Ok(file) = entry.path().strip_prefix(&self.root) else { continue };
+                for ending in endings_of(file) {
+                    endings.entry(ending.into()).and_modify(|only| *only = None).or_insert_with(|| Some(file.into()));
+                }
+            }
+            endings
+        });
+        endings_of(path).find_map(|ending| endings.get(ending))?.clone()
     }
+}
+
+/// The longest first.
+fn endings_of(path: &Path) -> impl Iterator<Item = &Path> {
+    let mut parts = path.iter();
+    std::iter::from_fn(move || {
+        let ending = parts.as_path();
+        parts.next().map(|_| ending)
+    })
 }

@@ -76,7 +76,7 @@ impl Summary<'_> {
         if let Some(matrix) = Matrix::new(self) {
             _ = write!(text, "\n{}", matrix.terminal());
         }
-        self.gaps().iter().chain(self.notes).fold(text, |text, note| format!("{text}note: {}\n", escape(note)))
+        self.gaps().iter().chain(self.notes).fold(text, |text, note| text + "note: " + &escape(note) + "\n")
     }
 
     pub fn markdown(&self) -> String {
@@ -90,6 +90,6 @@ impl Summary<'_> {
         if let Some(matrix) = Matrix::new(self) {
             _ = write!(text, "\n{}", matrix.markdown());
         }
-        self.gaps().iter().chain(self.notes).fold(text, |text, note| format!("{text}\nNote: {}\n", markdown_text(note)))
+        self.gaps().iter().chain(self.notes).fold(text, |text, note| text + "\nNote: " + &markdown_text(note) + "\n")
     }
 }

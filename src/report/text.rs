@@ -8,7 +8,7 @@ use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 use super::finding::{Excerpt, Site};
 use super::{Context, Finding};
 use crate::rules::Severity;
-use crate::text::escape;
+use crate::text::{SPELT_HASH, escape, without_log_tags};
 
 pub const DEBUG_INFO_HINT: &str = "for source lines, compile shaders with debug information: -g or -gVS for glslang, -g for glslc and Slang, -Zi for DXC";
 
@@ -102,7 +102,9 @@ fn render_excerpts(severity: Severity, sites: &[&Site], has_colour: bool) -> Opt
         Severity::Info => Level::INFO,
     };
     let renderer = if has_colour { Renderer::styled() } else { Renderer::plain() };
-    Some(renderer.render(&[Group::with_level(level).elements(snippets)]))
+    // A tag may lie across the start or the end of the mark.
+    let excerpts = renderer.render(&[Group::with_level(level).elements(snippets)]);
+    Some(without_log_tags(excerpts.into(), SPELT_HASH).into_owned())
 }
 
 /// "vkCreateComputePipelines, shader `blur` 0123456789abcdef, compute entry point `main`". Not yet escaped.

@@ -7,6 +7,8 @@ mod sources;
 use std::ffi::OsString;
 use std::path::PathBuf;
 
+#[cfg(feature = "cli")]
+pub use sources::check_file_size;
 pub use sources::gather;
 #[cfg(any(test, fuzzing))]
 pub use sources::parse_file;

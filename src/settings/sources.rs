@@ -39,6 +39,14 @@ fn settings_file() -> Option<PathBuf> {
     candidates.into_iter().flatten().find(|path| path.is_file())
 }
 
+/// The layer goes on without a file that is too large, and the commands do not.
+#[cfg(feature = "cli")]
+pub fn check_file_size() -> Result<(), String> {
+    let Some(path) = settings_file() else { return Ok(()) };
+    os::files::check_size(path.metadata().map_or(0, |found| found.len()), MAX_MEBIBYTES)
+        .map_err(|error| format!("cannot read `{}`: {error}", text::of_path(&path)))
+}
+
 fn from_file(path: &Path) -> Vec<Result<Stated, String>> {
     let name = text::of_path(path);
     text::read_at_most(path, MAX_MEBIBYTES)
@@ -73,12 +81,32 @@ pub fn parse_file(text: &str, name: &str) -> Vec<Result<Stated, String>> {
     settings
 }
 
-/// `#` starts a comment anywhere but between quotes.
+/// `#` starts a comment anywhere but between quotes and inside a path.
 fn without_comment(line: &str) -> &str {
-    let Some(hash) = line.find('#') else { return line };
-    let value = line[..hash].split_once('=').map_or("", |(_, value)| value.trim_start());
-    let open =
-        value.chars().next().filter(|quote| ['"', '\''].contains(quote) && value.matches(*quote).count() % 2 == 1);
-    let end = open.and_then(|quote| line[hash..].find(quote)).map_or(hash, |close| hash + close);
-    &line[..line[end..].find('#').map_or(line.len(), |start| end + start)]
+    let Some((key, value)) = line.split_once('=').filter(|(key, _)| !key.contains('#')) else {
+        return line.split('#').next().unwrap_or(line);
+    };
+    let key = super::unquoted(key).to_lowercase();
+    let value = value.trim_start_matches(super::is_blank);
+    let quoted = [('"', '"'), ('\'', '\''), ('“', '”'), ('‘', '’')]
+        .into_iter()
+        .find_map(|(open, close)| Some(value.len() - value.strip_prefix(open)?.split_once(close)?.1.len()));
+    // Where a value starts to be a path, if it does.
+    let path_start = match &*key {
+        key if key.ends_with("filename") || key.ends_with("folder") => Some(0),
+        key if key.ends_with("targets") => value.find(['/', '\\']).into_iter().chain(value.find(".json")).min(),
+        _ => None,
+    };
+    let last_slash = value.rfind(['/', '\\']);
+    let is_in_path = |hash: usize| {
+        let is_attached = value[..hash].ends_with(|c| !super::is_blank(c)) && Some(hash) != quoted;
+        // "a.log# why" has a comment, and "C# projects/a.log" has none.
+        let goes_on = !value[hash + 1..].starts_with(super::is_blank) || last_slash > Some(hash);
+        path_start.is_some_and(|start| start < hash || value[hash + 1..].starts_with(['/', '\\']))
+            && is_attached
+            && goes_on
+    };
+    let mut hashes = value.match_indices('#').map(|(hash, _)| hash).filter(|&hash| Some(hash) >= quoted);
+    let end = hashes.find(|&hash| !is_in_path(hash)).unwrap_or(value.len());
+    &line[..line.len() - value.len() + end]
 }

@@ -28,6 +28,26 @@ fn a_hash_between_quotes_starts_no_comment() {
 }
 
 #[test]
+fn a_hash_inside_a_path_starts_no_comment() {
+    for (line, value) in [
+        ("log_filename = C#/a.log", "C#/a.log"),
+        ("log_filename = C#/a#1.log # see d/e", "C#/a#1.log"),
+        ("json_filename = C# projects/a", "C# projects/a"),
+        ("shader_folder = C#", "C#"),
+        ("targets = gpus.json#second,amd #why", "gpus.json#second,amd"),
+        ("targets = C#/gpu.json", "C#/gpu.json"),
+        ("log_filename = a.log# why", "a.log"),
+        ("log_filename = 'a #1'#why", "'a #1'"),
+        ("log_filename =#why", ""),
+        ("targets = desktop#why", "desktop"),
+        ("report_flags = error#why", "error"),
+    ] {
+        let stated = parse_file(&format!("spirvet_shaders.{line}"), "f").remove(0).unwrap();
+        assert_eq!(stated.value.to_str().unwrap().trim(), value);
+    }
+}
+
+#[test]
 fn a_mistake_gets_one_message_with_the_nearest_right_word_and_changes_nothing() {
     for (file, nearest) in [
         ("spirvet_shaders.log_filname = x", "`log_filename`"),

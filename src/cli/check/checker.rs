@@ -7,6 +7,7 @@ use crate::cli::project::{Pipeline, Project, Scope};
 use crate::cli::rehearsals::{self, Rehearsed};
 use crate::device::Stage;
 use crate::report::annotation::annotate;
+use crate::report::baseline::Sighting;
 use crate::report::matrix::Unjudged;
 use crate::report::{Context, Finding, Hash, json};
 use crate::rules::launches::dispatch::{self, Bound};
@@ -30,6 +31,7 @@ pub struct Checked {
     pub findings: Vec<Finding>,
     pub stages: Vec<Coverage>,
     pub unjudged: Option<Unjudged>,
+    pub sighting: Option<Sighting>,
     pub notes: Vec<String>,
     /// The keys of constants that the module has, or may have.
     pub found_keys: BTreeSet<String>,
@@ -44,7 +46,8 @@ fn gap(context: &Context, message: String) -> Finding {
 
 impl Checker<'_> {
     pub fn check(&self, module: &Module, path: String, name: Option<String>) -> Result<Checked, String> {
-        let source_file = self.project.tells_shaders_apart().then(|| module.source_file()).flatten();
+        let has_baseline = self.project.baseline.is_some();
+        let source_file = (has_baseline || self.project.tells_shaders_apart()).then(|| module.source_file()).flatten();
         let context = Context {
             path: Some(path),
             shader: Some(Hash(module.hash())),
@@ -72,9 +75,10 @@ impl Checker<'_> {
             }));
         }
         checked.findings.extend(rehearsals::merge(checked.rehearsed.drain(..)));
-        checked.notes = annotate(&mut Vec::from_iter(&mut checked.findings), module, self.project.baseline.is_some());
+        checked.notes = annotate(&mut Vec::from_iter(&mut checked.findings), module, has_baseline);
         checked.findings.iter_mut().for_each(|finding| scope.excuse(finding));
-        Ok(Checked { unjudged: scope.unjudged, ..checked })
+        let sighting = has_baseline.then_some(Sighting { context, fingerprint: None, is_launched: false });
+        Ok(Checked { unjudged: scope.unjudged, sighting, ..checked })
     }
 
     fn check_pipeline(

@@ -106,7 +106,7 @@ fn read_if_wanted(path: &Path, is_named: bool, buffer: &mut Vec<u8>) -> io::Resu
     if metadata.len() >= most {
         return Err(io::Error::other(format!("it has more than {} GiB", most >> 30)));
     }
-    buffer.reserve_exact((metadata.len() as usize).saturating_sub(buffer.len()) + 1);
+    crate::os::allocator::reserve(buffer, (metadata.len() as usize).saturating_sub(buffer.len()) + 1)?;
     file.set_limit(most - SAMPLE_BYTES);
     file.read_to_end(buffer).map(drop)
 }

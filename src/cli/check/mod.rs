@@ -147,6 +147,7 @@ fn report(verdicts: Vec<Verdict>, flagged_keys: BTreeSet<String>, mut outcome: O
         stages.extend(checked.stages);
         notes.extend(checked.notes);
         outcome.unjudged.extend(checked.unjudged);
+        outcome.sightings.extend(checked.sighting);
         checked.findings.into_iter().for_each(|finding| outcome.add(finding));
     }
     outcome.notes.extend(rehearsals::tally(stages.into_iter()).into_iter().chain(notes));

@@ -13,12 +13,12 @@ use quick_junit::NonSuccessKind;
 
 use super::project::{FailOn, Project};
 use super::{CLEAN, COULD_NOT_CHECK, FINDINGS, Status, Stream, cannot};
-use crate::report::baseline::Baseline;
+use crate::report::baseline::{Baseline, Sighting};
 use crate::report::matrix::Unjudged;
 use crate::report::summary::Summary;
 use crate::report::{Collection, Excuse, Finding, causes, github, json, junit, sarif, text};
 use crate::rules::Severity;
-use crate::text::counted;
+use crate::text::{counted, for_log};
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Format {
@@ -48,12 +48,18 @@ pub struct Options {
     /// Accept every error and warning of this run, and write them to a baseline: the project's, if no file is given
     #[arg(long, value_name = "FILE", conflicts_with = "baseline")]
     write_baseline: Option<Option<PathBuf>>,
-    /// Remove the baseline's entries that this run did not find, and accept nothing new
+    /// Remove the baseline's entries that are fixed, bring the others up to date, and accept nothing new
     #[arg(long, conflicts_with = "write_baseline")]
     prune_baseline: bool,
     /// Show every finding in text, and `info` findings in SARIF and annotations too
     #[arg(long, short)]
     verbose: bool,
+}
+
+impl Options {
+    pub fn changes_baseline(&self) -> bool {
+        self.write_baseline.is_some() || self.prune_baseline
+    }
 }
 
 pub struct Outcome {
@@ -65,6 +71,10 @@ pub struct Outcome {
     summary: Option<File>,
     collection: Collection,
     pub unjudged: Vec<Unjudged>,
+    /// The shaders that were checked, if there is a baseline.
+    pub sightings: Vec<Sighting>,
+    /// The user vouches that the run has used every shader.
+    pub prunes_unseen: bool,
     /// Whether to mention `--save-shaders`.
     pub offers_saving: bool,
     pub rehearses: bool,
@@ -86,14 +96,11 @@ impl Outcome {
         if let Some(Some(path)) = &options.write_baseline {
             project.baseline = Some(path.clone());
         }
-        if project.baseline.is_none() && (options.write_baseline.is_some() || options.prune_baseline) {
+        if project.baseline.is_none() && options.changes_baseline() {
             return Err("there is no baseline; name a file, or set `baseline` in spirvet.toml".into());
         }
         files::spare_what_is_read(&options, &project, inputs)?;
-        let baseline = match &project.baseline {
-            Some(path) if options.write_baseline.is_some() => Baseline::read_to_replace(path)?,
-            path => path.as_deref().map(Baseline::read).transpose()?,
-        };
+        let baseline = project.baseline.as_deref().map(|path| baseline::read(path, &options)).transpose()?;
         let output = options
             .output
             .as_deref()
@@ -107,6 +114,8 @@ impl Outcome {
             project,
             baseline,
             unjudged,
+            sightings: Vec::new(),
+            prunes_unseen: false,
             offers_saving: false,
             rehearses: true,
             output,
@@ -165,7 +174,7 @@ impl Outcome {
             let count = hidden.iter().filter(|finding| finding.excuse == Some(excuse)).count();
             notes.extend((count > 0).then(|| format!("{who} {}", counted(count, "more finding"))));
         }
-        notes.extend(baseline.clone().ok().flatten());
+        notes.extend(baseline.iter().flatten().cloned());
         let aimless = self.unjudged.iter().filter(|shader| !shader.lacks_optional && shader.has_none_of(&targets));
         let aimless = aimless.count();
         notes.extend((aimless > 0).then(|| {
@@ -199,7 +208,7 @@ impl Outcome {
         let report = match self.output.as_ref().zip(self.options.output.as_deref()) {
             Some((file, path)) => write(file, path, self.render(&summary)),
             None if self.shows_text() => Ok(()),
-            None => self.stream.write(&self.render(&summary)),
+            None => self.stream.write_verbatim(&self.render(&summary)),
         };
         let markdown = self
             .summary
@@ -232,7 +241,7 @@ impl Outcome {
         let shown = Vec::from_iter(findings.iter().copied().filter(|finding| self.is_shown(finding)));
         let trouble = self.failure.as_deref().or(self.is_incomplete.then_some("not everything could be checked"));
         match self.options.format {
-            Format::Text => self.text(summary, false),
+            Format::Text => for_log(&self.text(summary, false)),
             Format::Json => findings.iter().map(json::line).collect(),
             Format::Sarif => sarif::render(&shown, trouble),
             Format::Junit => junit::render(findings, summary.checked, trouble, verdict),

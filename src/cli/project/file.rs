@@ -9,6 +9,9 @@ use super::{FailOn, Pipeline};
 use crate::text;
 
 pub const NAME: &str = "spirvet.toml";
+pub const MAX_MEBIBYTES: u64 = 64;
+/// One line may hold every table.
+const MAX_SEARCHED_CHARACTERS: usize = 500;
 
 pub(super) type Word = Spanned<String>;
 
@@ -42,6 +45,7 @@ pub(super) struct Section {
 pub(super) struct File {
     path: PathBuf,
     text: String,
+    line_starts: Vec<usize>,
     pub contents: Contents,
 }
 
@@ -54,14 +58,18 @@ impl File {
     }
 
     pub fn read(path: &Path) -> Result<Self, String> {
-        Self::parse(path, text::read(path).map_err(crate::cli::cannot("read", path))?)
+        Self::parse(path, text::read_at_most(path, MAX_MEBIBYTES).map_err(crate::cli::cannot("read", path))?)
     }
 
     fn parse(path: &Path, text: String) -> Result<Self, String> {
-        let file = Self { path: path.into(), text, contents: Contents::default() };
+        let line_starts = [0].into_iter().chain(text.match_indices('\n').map(|(end, _)| end + 1)).collect();
+        let file = Self { path: path.into(), text, line_starts, contents: Contents::default() };
         match toml::from_str(&file.text) {
             Ok(contents) => Ok(Self { contents, ..file }),
-            Err(error) => Err(file.complain(error.span().map_or(0, |span| span.start), &in_our_words(error.message()))),
+            Err(error) => Err(match text::merge_conflict(&file.text) {
+                Some(line) => file.complain(file.line_starts[line - 1], "it has a merge conflict; resolve it"),
+                None => file.complain(error.span().map_or(0, |span| span.start), &in_our_words(error.message())),
+            }),
         }
     }
 
@@ -75,10 +83,10 @@ impl File {
     }
 
     pub fn complain(&self, offset: usize, problem: &str) -> String {
-        let line = self.text.bytes().take(offset).filter(|&byte| byte == b'\n').count() + 1;
+        let line = self.line_starts.partition_point(|&start| start <= offset);
         // These come with text that is pasted from a page, and are hard to see.
-        let pasted =
-            self.text.lines().nth(line - 1).and_then(|line| line.chars().find(|c| "\u{a0}\u{200b}“”‘’".contains(*c)));
+        let shown = self.text[self.line_starts[line - 1]..].chars().take(MAX_SEARCHED_CHARACTERS);
+        let pasted = shown.take_while(|&c| c != '\n').find(|c| "\u{a0}\u{200b}“”‘’".contains(*c));
         let hint = pasted.map_or(String::new(), |c| {
             format!("; the line has U+{:04X}, which is no plain blank or quote", u32::from(c))
         });
@@ -133,7 +141,12 @@ type SavedModule = (String, Vec<Pipeline>);
 
 /// What [`render`] was given. `None` for a file that it did not write.
 pub fn read_saved(path: &Path) -> Result<Option<Vec<SavedModule>>, String> {
-    let Some(text) = text::read(path).ok().filter(|text| text.starts_with(SAVED_MARK)) else { return Ok(None) };
+    let text = match text::read_at_most(path, MAX_MEBIBYTES) {
+        Ok(text) if text.starts_with(SAVED_MARK) => text,
+        // Somebody else's, as far as we can tell.
+        Err(error) if error.kind() == std::io::ErrorKind::PermissionDenied => return Ok(None),
+        other => return other.map(|_| None).map_err(crate::cli::cannot("read", path)),
+    };
     let sections = File::parse(path, text)?.contents.shader.into_iter();
     Ok(Some(sections.map(|section| (section.pattern.into_inner(), section.pipeline)).collect()))
 }

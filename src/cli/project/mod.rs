@@ -1,6 +1,7 @@
 //! What a project wants checked, and against what: from flags, the layer's settings and `spirvet.toml`.
 
 pub mod file;
+mod patterns;
 mod pipeline;
 mod scope;
 
@@ -9,6 +10,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
 use file::{File, Word};
+use patterns::Patterns;
 pub use pipeline::{Launch, Pipeline};
 pub use scope::Scope;
 
@@ -87,6 +89,10 @@ pub struct Project {
     /// The layer's setting adds these to every shader's.
     set_targets: Vec<String>,
     sections: Vec<Section>,
+    /// Of the sections.
+    patterns: OnceLock<Patterns>,
+    /// The names of the targets that a word of the file stands for.
+    resolved: foldhash::HashMap<String, Vec<String>>,
     devices: OnceLock<Vec<Arc<Device>>>,
 }
 
@@ -110,6 +116,7 @@ impl Project {
         let path = options.config.or(own_file).or_else(File::find).filter(|_| !options.no_config);
         let file = path.as_deref().map(File::read).transpose()?.unwrap_or_default();
         let contents = &file.contents;
+        settings::check_file_size()?;
         let (settings, bad_settings) = Settings::from_sources(settings::gather([]));
         let mut project = Self {
             paths: contents.paths.iter().map(|path| file.resolve(path)).collect(),
@@ -171,11 +178,15 @@ impl Project {
         let mut policy = Policy { targets: targets.map(|_| Vec::new()), ..Policy::default() };
         for word in targets.into_iter().flatten() {
             let name = word.get_ref().trim();
-            let beside = file.resolve(name).to_string_lossy().into_owned();
-            let is_file =
-                !targets::is_bundled(name) && (Path::new(&beside).exists() || name.contains(['/', '#', '\\']));
-            let found = targets::resolve([if is_file { &beside } else { name }]).map_err(at(word))?;
-            policy.targets.get_or_insert_default().extend(self.add_targets(found));
+            if !self.resolved.contains_key(name) {
+                let beside = file.resolve(name).to_string_lossy().into_owned();
+                let is_file =
+                    !targets::is_bundled(name) && (Path::new(&beside).exists() || name.contains(['/', '#', '\\']));
+                let found = targets::resolve([if is_file { &beside } else { name }]).map_err(at(word))?;
+                let names = self.add_targets(found);
+                self.resolved.insert(name.into(), names);
+            }
+            policy.targets.get_or_insert_default().extend_from_slice(&self.resolved[name]);
         }
         ignore.iter().try_for_each(|word| policy.ignored.add(word.get_ref().trim()).map_err(at(word)))?;
         policy.optional =
@@ -208,6 +219,7 @@ impl Project {
                 text::of_path(&path)
             )));
         };
+        self.patterns.take();
         for (name, pipelines) in saved {
             self.sections.extend(glob::Pattern::new(&name).ok().map(|pattern| Section {
                 pattern,

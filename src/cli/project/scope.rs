@@ -4,7 +4,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::{Pipeline, Policy, Project};
+use super::{Patterns, Pipeline, Policy, Project};
 use crate::device::{Device, Requirement};
 use crate::report::matrix::Unjudged;
 use crate::report::{Context, Excuse, Finding};
@@ -58,9 +58,11 @@ impl Project {
 
     pub fn scope(&self, context: &Context, module: Option<&Module>) -> Scope<'_> {
         let names = if self.sections.is_empty() { Vec::new() } else { self.names_in(context) };
-        let sections = Vec::from_iter(
-            self.sections.iter().filter(|section| names.iter().any(|name| section.pattern.matches(name))),
-        );
+        let patterns =
+            self.patterns.get_or_init(|| Patterns::new(self.sections.iter().map(|section| &section.pattern)));
+        let candidates = patterns.candidates(&names).into_iter().map(|index| &self.sections[index]);
+        let sections =
+            Vec::from_iter(candidates.filter(|section| names.iter().any(|name| section.pattern.matches(name))));
         sections.iter().for_each(|section| section.has_matched.store(true, Relaxed));
         let policies = Vec::from_iter([&self.common].into_iter().chain(sections.iter().map(|section| &section.policy)));
         let chosen = policies.iter().rev().find_map(|policy| policy.targets.as_deref()).unwrap_or_default();

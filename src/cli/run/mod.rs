@@ -32,6 +32,9 @@ pub struct Options {
     timeout: Option<Duration>,
     #[command(flatten)]
     report: outcome::Options,
+    /// With --prune-baseline or --write-baseline, also remove the entries of shaders that this run did not use
+    #[arg(long)]
+    prune_unseen: bool,
     /// Save the shaders, with a spirvet.toml of their pipelines, for `spirvet check DIR`
     #[arg(long, value_name = "DIR")]
     save_shaders: Option<PathBuf>,
@@ -59,6 +62,9 @@ struct Run<'a> {
 }
 
 pub fn run(mut options: Options) -> Status {
+    if options.prune_unseen && !options.report.changes_baseline() {
+        return Err("--prune-unseen needs --prune-baseline or --write-baseline".into());
+    }
     let is_dry = !options.disguises.is_empty();
     options.project.targets.append(&mut options.disguises);
     let mut project = Project::new(options.project, None)?;
@@ -78,6 +84,7 @@ pub fn run(mut options: Options) -> Status {
 
     let Run { mut outcome, saved, tally, rehearses, .. } = run;
     outcome.rehearses = rehearses;
+    outcome.prunes_unseen = options.prune_unseen;
     outcome.offers_saving = saved.is_none();
     outcome.has_checked_shaders = tally.modules > 0;
     outcome.notes.extend(rehearsals::tally(tally.stages.iter().copied()));
@@ -93,7 +100,7 @@ impl Run<'_> {
     /// Returns the command's status, if it failed.
     fn live(&mut self, supposed_size: Option<u32>) -> Result<Option<i32>, String> {
         let project = &self.outcome.project;
-        let wants_all = self.saved.is_some() || project.tells_shaders_apart();
+        let wants_all = self.saved.is_some() || project.baseline.is_some() || project.tells_shaders_apart();
         let orders = Orders { targets: project.targets.clone(), rehearses: self.rehearses, wants_all, disguise: None };
         let Pass { findings, failure, is_idle, .. } = self.pass(&orders, supposed_size)?;
         findings.into_iter().for_each(|finding| self.outcome.add(finding));

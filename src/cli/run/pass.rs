@@ -91,6 +91,9 @@ impl Run<'_> {
             outcome.is_incomplete = true;
             outcome.notes.push(cause);
         }
+        if outcome.project.baseline.is_some() {
+            outcome.sightings.extend(shaders::sightings(&inbox.names, &inbox.stages, &channel));
+        }
         let counters = channel.counters();
         let [processes, modules, pipelines, lost] =
             [Counter::Processes, Counter::Modules, Counter::Pipelines, Counter::Lost]

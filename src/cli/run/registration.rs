@@ -1,4 +1,4 @@
-//! A run's layer in the loader's registry, which is the only way into an elevated process.
+//! A run's layer in the loader's registry, which is the only way into a process of high integrity.
 
 use std::env;
 use std::fs::File;
@@ -48,7 +48,7 @@ impl Registration {
                 Vec::from_iter(layers.split(&separator).filter(|&name| name != LAYER_NAME)).join(&separator),
             );
         }
-        // Where it is set, a process that is not elevated looks nowhere else.
+        // Where it is set, a process below high integrity looks nowhere else.
         if let Some(paths) = env::var_os("VK_IMPLICIT_LAYER_PATH") {
             command.env("VK_IMPLICIT_LAYER_PATH", os::strings::list_with(self.manifest.as_os_str(), &paths));
         }

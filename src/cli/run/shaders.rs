@@ -11,9 +11,11 @@ use crate::cli::cannot;
 use crate::cli::library::replace_file;
 use crate::cli::outcome::Outcome;
 use crate::cli::project::{Launch, Pipeline, file};
+use crate::cli::stored::{Turn, replace_within};
 use crate::report::annotation::annotate;
+use crate::report::baseline::Sighting;
 use crate::report::{Context, Finding, Hash};
-use crate::spirv::Module;
+use crate::spirv::{Fingerprint, Module};
 use crate::text::{self, counted};
 
 /// By shader, and by variant for a pipeline's name. The first name stays.
@@ -88,7 +90,24 @@ pub fn settle(mut findings: Vec<Finding>, names: &Names, channel: &Channel, outc
     findings
 }
 
-/// The modules that have been saved, by their files' names.
+/// Every module and stage, under the names that its findings would have.
+pub fn sightings(names: &Names, stages: &Stages, channel: &Channel) -> Vec<Sighting> {
+    let stages = stages.by_shader();
+    let of_shader = |hash| {
+        let module = read(channel, hash)?;
+        let (own, fingerprint) = (names.of(hash, &module), Some(Hash(Fingerprint::of(&module).hash)));
+        let mut all = Vec::from_iter(stages.get(&hash).into_iter().flatten().map(|(record, dispatches)| {
+            let mut context = Context { source_file: own.source_file.clone(), ..record.context.clone() };
+            names.fill(&mut context);
+            Sighting { context, fingerprint, is_launched: !dispatches.is_empty() }
+        }));
+        all.push(Sighting { context: own, fingerprint, is_launched: false });
+        Some(all)
+    };
+    channel.shaders().into_par_iter().filter_map(of_shader).flatten_iter().collect()
+}
+
+/// The modules that this run has saved, by their files' names.
 pub struct Saved<'a> {
     folder: &'a Path,
     modules: BTreeMap<String, Vec<Pipeline>>,
@@ -97,15 +116,23 @@ pub struct Saved<'a> {
 impl<'a> Saved<'a> {
     pub fn new(folder: &'a Path) -> Result<Self, String> {
         std::fs::create_dir_all(folder).map_err(cannot("write to", folder))?;
-        let project = folder.join(file::NAME);
-        let mut modules = BTreeMap::new();
+        let saved = Self { folder, modules: BTreeMap::new() };
+        // A file that is not ours should not cost a whole run.
+        saved.of_other_runs().map(|_| saved)
+    }
+
+    /// Their shaders stay in the folder, and so must their pipelines.
+    fn of_other_runs(&self) -> Result<BTreeMap<String, Vec<Pipeline>>, String> {
+        let project = self.folder.join(file::NAME);
+        let mut modules: BTreeMap<String, Vec<Pipeline>> = BTreeMap::new();
         if project.exists() {
             let foreign = || format!("--save-shaders would overwrite `{}`", text::of_path(&project));
-            // The shaders of an earlier run stay in the folder, and so must their pipelines.
-            let earlier = file::read_saved(&project)?.ok_or_else(foreign)?;
-            modules.extend(earlier.into_iter().filter(|(name, _)| folder.join(name).is_file()));
+            for (name, pipelines) in file::read_saved(&project)?.ok_or_else(foreign)? {
+                modules.entry(name).or_default().extend(pipelines);
+            }
         }
-        Ok(Self { folder, modules })
+        modules.retain(|name, _| self.folder.join(name).is_file());
+        Ok(modules)
     }
 
     pub fn add(&mut self, names: &Names, stages: &Stages, channel: &Channel) -> Result<(), String> {
@@ -121,7 +148,7 @@ impl<'a> Saved<'a> {
             for (record, dispatches) in stages.get(&hash).into_iter().flatten() {
                 let mut pipeline = Pipeline::of(&module, record.entry, &record.specialization, record.subgroups);
                 pipeline.launches = dispatches.iter().map(Launch::of).collect();
-                pipelines.extend((!pipelines.contains(&pipeline)).then_some(pipeline));
+                pipelines.push(pipeline);
             }
         }
         Ok(())
@@ -129,8 +156,17 @@ impl<'a> Saved<'a> {
 
     /// Returns a note for the summary.
     pub fn finish(self) -> Result<String, String> {
-        let count = counted(self.modules.len(), "shader");
-        replace_file(&self.folder.join(file::NAME), file::render(self.modules.into_iter()).as_bytes())?;
+        let project = self.folder.join(file::NAME);
+        let _turn = Turn::at(&project);
+        let mut modules = self.of_other_runs()?;
+        for (name, pipelines) in self.modules {
+            let all = modules.entry(name).or_default();
+            all.extend(pipelines);
+            let mut seen = foldhash::HashSet::default();
+            all.retain(|pipeline| seen.insert(toml::to_string(pipeline).expect("its keys are strings")));
+        }
+        let count = counted(modules.len(), "shader");
+        replace_within(&project, &file::render(modules.into_iter()), file::MAX_MEBIBYTES)?;
         Ok(format!(
             "saved {count} in all; `spirvet check {}` checks them again, against any --target",
             text::of_path(self.folder)

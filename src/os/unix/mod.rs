@@ -1,6 +1,8 @@
 //! Linux and macOS.
 
 pub mod folders;
+#[cfg(feature = "cli")]
+pub mod lock;
 pub mod process;
 #[cfg(feature = "cli")]
 pub mod registry;

@@ -6,9 +6,9 @@ use std::path::PathBuf;
 
 use super::{process, registry};
 
-/// The user's, or for an elevated user the machine's.
+/// The user's, or at high integrity the machine's.
 pub fn user_data() -> Option<PathBuf> {
-    env::var_os(if process::is_elevated() { "ProgramFiles" } else { "LOCALAPPDATA" }).map(PathBuf::from)
+    env::var_os(if process::has_high_integrity() { "ProgramFiles" } else { "LOCALAPPDATA" }).map(PathBuf::from)
 }
 
 /// The file of that name that vkconfig has left.

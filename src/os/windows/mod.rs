@@ -1,6 +1,8 @@
 //! Windows.
 
 pub mod folders;
+#[cfg(feature = "cli")]
+pub mod lock;
 pub mod process;
 pub mod registry;
 #[cfg(feature = "cli")]

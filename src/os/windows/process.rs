@@ -3,7 +3,9 @@
 use std::io;
 use std::ptr;
 
-use windows_sys::Win32::Security::{GetTokenInformation, TOKEN_ELEVATION, TokenElevation};
+use windows_sys::Win32::Security::{
+    GetSidSubAuthority, GetSidSubAuthorityCount, GetTokenInformation, TOKEN_MANDATORY_LABEL, TokenIntegrityLevel,
+};
 use windows_sys::Win32::System::Diagnostics::Debug::{DebugBreak, OutputDebugStringW};
 use windows_sys::Win32::System::LibraryLoader::{
     GET_MODULE_HANDLE_EX_FLAG_FROM_ADDRESS, GET_MODULE_HANDLE_EX_FLAG_PIN, GetModuleHandleExW,
@@ -41,13 +43,26 @@ pub fn write_harmlessly(write: impl FnOnce() -> io::Result<()>) -> io::Result<()
     write()
 }
 
-pub(super) fn is_elevated() -> bool {
+/// The loader's test for a process that must not trust the user. Elevation is another thing: a service or a sandbox may
+/// have either without the other.
+pub(super) fn has_high_integrity() -> bool {
     const OWN_TOKEN: isize = -4;
-    let (mut found, size) = (TOKEN_ELEVATION::default(), size_of::<TOKEN_ELEVATION>() as u32);
-    // SAFETY: the handle is the one that always means this process's token, and the struct has that size.
-    let is_known =
-        unsafe { GetTokenInformation(OWN_TOKEN as _, TokenElevation, (&raw mut found).cast(), size, &mut 0) };
-    is_known != 0 && found.TokenIsElevated != 0
+    const HIGH: u32 = 0x3000;
+    /// The label's identifier is stored after it.
+    #[repr(C)]
+    struct Room(TOKEN_MANDATORY_LABEL, [u8; 68]);
+
+    let mut room = Room(TOKEN_MANDATORY_LABEL::default(), [0; 68]);
+    let (start, size) = (&raw mut room, size_of::<Room>() as u32);
+    // SAFETY: the handle is the one that always means this process's token, and the room has that size. After a success
+    // the label points to an identifier in the room, whose last number is the level.
+    unsafe {
+        GetTokenInformation(OWN_TOKEN as _, TokenIntegrityLevel, start.cast(), size, &mut 0) != 0 && {
+            let identifier = (*start).0.Label.Sid;
+            let last = (*GetSidSubAuthorityCount(identifier)).checked_sub(1);
+            last.is_some_and(|last| *GetSidSubAuthority(identifier, last.into()) >= HIGH)
+        }
+    }
 }
 
 /// The status to pass on, and how the command ended.

@@ -1,4 +1,4 @@
-//! The loader's lists of files, such as `ExplicitLayers`. It ignores the user's lists in an elevated process, so such a
+//! The loader's lists of files, such as `ExplicitLayers`. It ignores the user's lists at high integrity, so such a
 //! process writes to the machine's.
 
 use std::io;
@@ -6,12 +6,12 @@ use std::path::{Path, PathBuf};
 
 use windows_registry::{CURRENT_USER, Key, LOCAL_MACHINE};
 
-use super::process::is_elevated;
+use super::process::has_high_integrity;
 
 pub const IS_IN_USE: bool = true;
 
 fn own_hive() -> &'static Key {
-    if is_elevated() { LOCAL_MACHINE } else { CURRENT_USER }
+    if has_high_integrity() { LOCAL_MACHINE } else { CURRENT_USER }
 }
 
 fn key_of(list: &str) -> String {
@@ -45,6 +45,6 @@ pub fn own_entries(list: &str) -> Vec<PathBuf> {
 
 /// The files of one name that this process is to heed.
 pub(super) fn heeded(list: &str, name: &str) -> impl Iterator<Item = PathBuf> {
-    let own = if is_elevated() { Vec::new() } else { entries(CURRENT_USER, list) };
+    let own = if has_high_integrity() { Vec::new() } else { entries(CURRENT_USER, list) };
     entries(LOCAL_MACHINE, list).into_iter().chain(own).filter(move |path| path.ends_with(name))
 }

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::second::{self, RuleInStage};
 use crate::report::{Finding, Hash};
 
 /// It also tells which findings of one run are the same fault, and SARIF's alerts go by its JSON.
@@ -31,5 +32,12 @@ impl Identity {
             variant: context.variant,
             subject: finding.subject.clone(),
         }
+    }
+}
+
+/// Format 2 takes the hash in place of a fingerprint, so the entry accepts what it did before.
+impl From<Identity> for second::Identity {
+    fn from(Identity { shader, id, entry_point, stage, variant, subject }: Identity) -> Self {
+        Self::of_bytes(shader, RuleInStage { id, entry_point, stage, variant }, subject)
     }
 }

@@ -2,10 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::names::Names;
 use crate::report::repository::Repository;
-use crate::report::{Finding, Hash};
+use crate::report::{Context, Finding, Hash};
 
-#[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(super) struct Identity {
     /// For those who review the file. It has no say in what an entry accepts.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -19,7 +20,7 @@ pub(super) struct Identity {
     #[serde(default, skip_serializing_if = "String::is_empty")]
     named_subject: String,
     #[serde(skip_serializing_if = "Option::is_none")]
-    fingerprint: Option<Hash>,
+    pub fingerprint: Option<Hash>,
     #[serde(default, skip_serializing_if = "String::is_empty")]
     subject: String,
 }
@@ -27,22 +28,36 @@ pub(super) struct Identity {
 /// What has to be equal, however the shader is recognized.
 #[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(super) struct RuleInStage {
-    id: String,
+    pub id: String,
     #[serde(skip_serializing_if = "Option::is_none")]
-    entry_point: Option<String>,
+    pub entry_point: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    stage: Option<String>,
+    pub stage: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    variant: Option<Hash>,
+    pub variant: Option<Hash>,
 }
 
 impl Identity {
-    pub fn of(finding: &Finding, repository: &Repository) -> Self {
-        let context = finding.context.clone();
-        let source_file = context.source_file.map(|file| repository.portable(&file, context.path.as_deref()));
+    /// Without a rule and a subject.
+    pub fn of_shader(context: &Context, fingerprint: Option<Hash>, repository: &Repository) -> Self {
+        let module = context.path.as_deref();
         // An embedded module without a symbol goes by its place, such as "line 7", and that does not last.
-        let is_place = |name: &String| context.path.is_some() && name.contains(' ');
-        let debug_name = context.shader_name.filter(|name| !is_place(name)).or(context.pipeline_name);
+        let is_place = |name: &String| module.is_some() && name.contains(' ');
+        Self {
+            source_file: context.source_file.as_ref().map(|file| repository.portable(file, module)),
+            debug_name: context.shader_name.clone().filter(|name| !is_place(name)).or(context.pipeline_name.clone()),
+            fingerprint,
+            ..Self::default()
+        }
+    }
+
+    pub fn of_bytes(hash: Option<Hash>, rule: RuleInStage, subject: String) -> Self {
+        Self { shader: hash.map(String::from), rule, fingerprint: hash, subject, ..Self::default() }
+    }
+
+    pub fn of(finding: &Finding, repository: &Repository) -> Self {
+        let Self { source_file, debug_name, .. } = Self::of_shader(&finding.context, None, repository);
+        let context = finding.context.clone();
         let path = context.path.map(|path| repository.portable(&path, None));
         let rule = RuleInStage {
             id: finding.id.clone(),
@@ -77,21 +92,11 @@ impl Identity {
         (&self.rule, &self.named_subject)
     }
 
-    pub fn is_of_same_module(&self, other: &Self) -> bool {
-        self.fingerprint == other.fingerprint || self.shader == other.shader
+    pub fn label(&self) -> &str {
+        self.shader.as_deref().unwrap_or("no shader")
     }
 
-    /// A file may be compiled into several shaders, and several may have one name, so all that both have must agree.
-    pub fn names_same_shader(&self, other: &Self) -> bool {
-        let is_same_file = |(ours, theirs): (&String, &String)| {
-            // A compiler that ran in another folder gives a longer or a shorter path.
-            let parts = |path: &str| {
-                Vec::from_iter(path.rsplit('/').filter(|part| !matches!(*part, "." | "..")).map(String::from))
-            };
-            parts(ours).into_iter().zip(parts(theirs)).all(|(a, b)| a == b)
-        };
-        let by_name = self.debug_name.as_ref().zip(other.debug_name.as_ref()).map(|(ours, theirs)| ours == theirs);
-        let by_file = self.source_file.as_ref().zip(other.source_file.as_ref()).map(is_same_file);
-        by_name.into_iter().chain(by_file).reduce(|a, b| a && b).unwrap_or(false)
+    pub fn names(&self) -> Names<'_> {
+        Names { debug_name: self.debug_name.as_deref(), source_file: self.source_file.as_deref() }
     }
 }

@@ -21,7 +21,7 @@ void main() {
     words[i] = tile[63 - i];
 }
 ";
-const LARGE: &str = "#version 460\nshared uint big[10000];\nvoid main() {\n    big[0] = 1;\n}\n";
+pub const LARGE: &str = "#version 460\nshared uint big[10000];\nvoid main() {\n    big[0] = 1;\n}\n";
 
 fn start_project(root: &Path) {
     [".git", "shaders", "build"].iter().for_each(|name| std::fs::create_dir_all(root.join(name)).unwrap());
@@ -30,14 +30,14 @@ fn start_project(root: &Path) {
 }
 
 /// As a build system does, it gives the compiler an absolute path.
-fn build(root: &Path, name: &str, source: &str) {
+pub fn build(root: &Path, name: &str, source: &str) {
     let path = root.join(format!("shaders/{name}.comp"));
     std::fs::write(&path, source).unwrap();
     let output = root.join(format!("build/{name}.spv"));
     Command::new("glslangValidator").args(["-V", "-g", "-o"]).args([output, path]).succeeds();
 }
 
-fn check(root: &Path, options: &str, status: i32) -> Done {
+pub fn check(root: &Path, options: &str, status: i32) -> Done {
     spirvet(&format!("check {options}")).current_dir(root.join("shaders")).ends_with(status)
 }
 
@@ -166,7 +166,7 @@ fn the_cmake_recipe_fails_a_job_until_the_shader_is_fixed() {
 }
 
 /// A project whose baseline accepts a race and a large array.
-fn adopted() -> tempfile::TempDir {
+pub fn adopted() -> tempfile::TempDir {
     let folder = tempfile::tempdir().unwrap();
     let root = folder.path();
     start_project(root);
@@ -190,10 +190,6 @@ fn no_option_overwrites_what_is_read() {
     std::fs::write(root.join("later.json"), r#"{"version": 3, "findings": []}"#).unwrap();
     check(root, "--write-baseline ../later.json", 2);
     check(root, "--write-baseline new.json --output ./new.json", 2);
-    let path = root.join("baseline.json");
-    std::fs::write(&path, format!("<<<<<<< ours\n{}", std::fs::read_to_string(&path).unwrap())).unwrap();
-    check(root, "--write-baseline", 0);
-    assert_eq!(entries(root).len(), 2);
 }
 
 #[test]
@@ -221,7 +217,7 @@ fn a_run_keeps_the_entries_that_it_did_not_look_for() {
     };
     assert_eq!(run("--write-baseline", "racing"), 0);
     assert_eq!((entries(root).len(), run("", "racing"), check(root, "", 0).status), (3, 0, 0));
-    for options in ["--write-baseline", "--prune-baseline", "--as apple --prune-baseline"] {
+    for options in ["--write-baseline", "--prune-baseline --prune-unseen", "--as apple --prune-baseline"] {
         let mut failing = spirvet(&format!("run {options} -- sh -c"));
         failing.args(["\"$@\"; exit 3", "sh"]);
         app.inside(failing, "").current_dir(root).finish();

@@ -2,6 +2,7 @@
 
 use crate::layer::loader::{TOO_WIDE, too_wide};
 use crate::support::process::{App, Finish, LAYER, assert_has, isolated, spirvet};
+use crate::support::shaders::installed;
 use crate::support::vulkan::{DRY, Gpu};
 
 #[test]
@@ -46,5 +47,24 @@ fn the_loader_finds_what_is_installed_until_it_is_uninstalled() {
 fn completions_know_the_flags() {
     for shell in ["bash", "zsh", "fish"] {
         assert_has(&spirvet(&format!("completions {shell}")).succeeds().stdout, &["write-baseline", "probe"]);
+    }
+}
+
+#[test]
+fn a_wheel_is_tagged_with_the_name_that_python_has_for_its_processor() {
+    let command = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&command, "GLIBC_2.17 GLIBC_2.35").unwrap();
+    let script = "import pack, pathlib, sys; print(pack.platform_of(sys.argv[1], pathlib.Path(sys.argv[2]))[0])";
+    for (target, tag) in [
+        ("armv7-unknown-linux-gnueabihf", "manylinux_2_35_armv7l"),
+        ("riscv64gc-unknown-linux-gnu", "manylinux_2_35_riscv64"),
+        ("powerpc64le-unknown-linux-gnu", "manylinux_2_35_ppc64le"),
+        ("aarch64-unknown-linux-gnu", "manylinux_2_35_aarch64"),
+        ("aarch64-apple-darwin", "macosx_11_0_arm64"),
+        ("i686-pc-windows-msvc", "win32"),
+    ] {
+        let mut python = isolated(installed("tools/bin/python"));
+        python.args(["-B", "-c", script, target]).arg(command.path());
+        assert_eq!(python.current_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/scripts")).succeeds().stdout.trim(), tag);
     }
 }

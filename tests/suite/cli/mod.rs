@@ -1,6 +1,7 @@
 //! The commands.
 
 mod adoption;
+mod baselines;
 pub mod check;
 mod commands;
 mod dry_runs;
@@ -9,3 +10,4 @@ mod probe;
 mod project;
 mod run;
 mod saving;
+mod stored;

@@ -93,6 +93,7 @@ fn a_mistake_gets_its_line_and_the_nearest_right_word() {
         ("\n\nignore = ['workgroup-rice']", 3, "SPIRVET-workgroup-race"),
         ("optional = ['Flaot16']", 1, "did you mean `Float16`?"),
         ("targets =\u{a0}['desktop']", 1, "U+00A0"),
+        ("paths = []\n<<<<<<< ours\n=======\n>>>>>>> theirs", 2, "merge conflict"),
         ("targets = 'desktop'", 1, "write a list"),
         ("[[shader]]\nmatch = '[a'", 2, "is no pattern"),
         ("[[shader]]\nmatch = 'a'\npipeline = [{ spec = { 0 = 'many' } }]", 3, "not a number"),

@@ -9,7 +9,7 @@ use std::process::Command;
 use serde_json::Value;
 use tempfile::TempDir;
 
-use crate::cli::check::faulty;
+use crate::cli::check::{faulty, folder_of};
 use crate::support::process::{Finish, assert_has, json_lines, spirvet};
 use crate::support::shaders::{self, assemble, builtin, installed};
 
@@ -89,6 +89,27 @@ fn github_gets_one_command_for_each_finding() {
         assert!(keys == ["file", "line", "title"] || keys == ["file", "title"], "{command}");
     }
     assert_has(&commands, &["%250A"]);
+}
+
+#[test]
+fn no_name_becomes_a_command_in_a_log() {
+    let names = ["::warning::x.spv", " ::stop-commands::x.spv", "##[error]x.spv", "a###vso[task.complete]x.spv"];
+    // The table cuts this one off just before its colons.
+    let long = format!("long::error::{}.spv", "x".repeat(16));
+    let names = [&names[..], &[&long]].concat();
+    let folder = folder_of(&Vec::from_iter(names.iter().map(|&name| (name, faulty()))));
+    for format in ["text", "json", "sarif", "junit", "github"] {
+        let mut check = spirvet(&format!("check --target desktop --summary /dev/stdout --format {format}"));
+        let done = check.args(&names).arg("##[error]absent").current_dir(&folder).ends_with(2);
+        let refused = spirvet("check --##[error]x.spv").ends_with(2);
+        for line in done.stdout.lines().chain(done.stderr.lines()).chain(refused.stderr.lines()) {
+            let is_ours = format == "github" && line.starts_with("::error file=");
+            assert!(is_ours || !line.trim_start().starts_with("::"), "{line}");
+            assert!(!line.contains("##[") && !line.contains("##vso["), "{line}");
+        }
+    }
+    let done = spirvet("check --format json").args(&names).current_dir(&folder).ends_with(1);
+    assert_eq!(Vec::from_iter(json_lines(&done.stdout).iter().map(|found| found["path"].as_str().unwrap())), names);
 }
 
 fn sarif_schema() -> PathBuf {
