@@ -6,6 +6,7 @@ use std::process::{Command, Stdio};
 use ash::vk;
 
 use super::adoption::{LARGE, adopted, build, check};
+use super::stored::team;
 use crate::support::process::{App, Done, Finish, assert_has, spirvet};
 use crate::support::shaders::{glslang, sized};
 use crate::support::vulkan::{DRY, Gpu, PLAIN, Stage};
@@ -184,4 +185,14 @@ fn a_run_follows_a_renamed_and_edited_shader_only_where_its_source_has_moved() {
     run(&app, root, "", "b:10000", 1);
     std::fs::remove_file(root.join("a.comp")).unwrap();
     assert_has(&run(&app, root, "", "b:10000", 0).stderr, &["in a.comp is now in b.comp"]);
+}
+
+#[test]
+fn the_entries_of_an_earlier_releases_run_still_accept_and_are_pruned() {
+    let (app, folder) = (programs(), team());
+    let (root, options) = (folder.path(), "--no-config --baseline baseline.json --prune-baseline");
+    let before = stored(root);
+    assert_has(&run(&app, root, options, "racy:63 large:10000", 0).stderr, &["accepts 2 more"]);
+    assert_eq!(stored(root), before);
+    assert_has(&run(&app, root, options, "large:1", 0).stderr, &["removed 1 stale finding", "keeps 1 finding"]);
 }

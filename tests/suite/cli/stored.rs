@@ -13,7 +13,7 @@ use crate::support::shaders::local;
 use crate::support::vulkan::Gpu;
 
 /// A project with a folder of saved shaders, and a baseline that both commands wrote.
-fn team() -> TempDir {
+pub fn team() -> TempDir {
     let folder = tempfile::tempdir().unwrap();
     Command::new("cp")
         .args(["-r", concat!(env!("CARGO_MANIFEST_DIR"), "/tests/suite/fixtures/team/.")])
@@ -42,7 +42,11 @@ fn read(path: &Path) -> String {
 fn an_earlier_folder_of_shaders_gives_its_findings_and_keeps_its_pipelines() {
     let app = App::new(|_| _ = Gpu::open("quiet").module(&local(1)));
     let folder = team();
-    assert_eq!(found(&folder, "saved --target vulkan-1.1", 1), SAVED);
+    let on_target = ["00386 vulkan-1.1", "06272 vulkan-1.1", "06530 vulkan-1.1", "06530 vulkan-1.1"];
+    assert_eq!(
+        found(&folder, "saved --target vulkan-1.1", 1),
+        [&on_target[..], &["race anywhere", "range anywhere"]].concat()
+    );
     let project = folder.path().join("saved/spirvet.toml");
     let before = read(&project);
     app.inside(spirvet("run --no-config --save-shaders saved --"), "").current_dir(&folder).succeeds();
@@ -61,10 +65,20 @@ fn an_earlier_project_file_and_its_baseline_hold_in_every_key() {
         let file: serde_json::Value = serde_json::from_str(text).unwrap();
         Vec::from_iter(file["findings"].as_array().unwrap().iter().filter(|entry| entry["found_by"] == "run").cloned())
     };
-    assert_eq!((of_run(&read(&baseline)), of_run(&before).len()), (of_run(&before), RUNS));
+    assert_eq!((of_run(&read(&baseline)), of_run(&before).len()), (of_run(&before), 2));
 
     std::fs::write(&baseline, r#"{"version": 2, "findings": []}"#).unwrap();
-    assert_eq!(found(&folder, "", 1), PROJECT);
+    assert_eq!(
+        found(&folder, "", 1),
+        [
+            "00386 vulkan-1.1",
+            "00422 vulkan-1.1",
+            "02755 amd-rx570",
+            "02758 amd-rx570",
+            "02761 amd-rx570",
+            "06530 vulkan-1.1"
+        ]
+    );
 }
 
 #[test]
@@ -121,7 +135,3 @@ fn running_out_of_memory_is_status_2() {
     resize(&folder, "known.json", 255 << 20);
     assert_has(&with_little_memory(&folder, "check a.spv --baseline known.json").stderr, &["not enough memory"]);
 }
-
-const SAVED: [&str; 0] = [];
-const PROJECT: [&str; 0] = [];
-const RUNS: usize = 0;
