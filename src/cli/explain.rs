@@ -44,7 +44,8 @@ fn describe(typed: &str) -> Result<String, String> {
 
 fn rule_list() -> String {
     let is_of_builtin = |entry: &&Entry| {
-        entry.topic == BUILTINS && !entry.id.starts_with("VUID-Vk") && !entry.id.starts_with("VUID-Standalone")
+        let is_general = ["VUID-Vk", "VUID-Standalone", "VUID-Runtime"].iter().any(|start| entry.id.starts_with(start));
+        entry.topic == BUILTINS && !is_general
     };
     let checked = CATALOGUE.iter().filter(is_of_builtin).count();
     let total = checked + UNCHECKED.iter().map(|(_, ids)| ids.len()).sum::<usize>();
