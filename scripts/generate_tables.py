@@ -80,6 +80,10 @@ def for_vulkan(element: ET.Element) -> bool:
     return "vulkan" in element.get("api", element.get("supported", "vulkan")).split(",")
 
 
+def declaration(member: ET.Element) -> str:
+    return "".join(member.itertext()).removesuffix(member.findtext("comment", ""))
+
+
 def condition(name: str) -> str:
     """A version or an extension, as a Rust `Condition`."""
     version = re.fullmatch(r"VK_(?:[A-Z]+_)?VERSION_1_(\d)", name)
@@ -269,14 +273,14 @@ class LimitTable:
         self.limits: dict[str, str] = {}
 
     def length(self, member: ET.Element) -> int:
-        found = re.search(r"\[(\w+)\]", "".join(member.itertext()).removesuffix(member.findtext("comment", "")))
+        found = re.search(r"\[(\w+)\]", declaration(member))
         return 1 if not found else int(found[1]) if found[1].isdigit() else self.registry.values[found[1]]
 
     def scalars(self, member: ET.Element) -> list[str]:
         """A member, flattened."""
         name = member.findtext("type", "")
         declared = self.types[name]
-        if "*" in "".join(member.itertext()).removesuffix(member.findtext("comment", "")):
+        if "*" in declaration(member):
             return ["Size"]
         if declared.get("category") == "struct":
             return [scalar for inner in declared.findall("member") for scalar in self.scalars(inner)]
@@ -293,7 +297,8 @@ class LimitTable:
             parts = {name + axis: f"{shown}[{index}]" for index, axis in enumerate("XYZ")}
         if not self.wanted & parts.keys():
             return []
-        is_least = "min" in member.get("limittype", "") or own.endswith(LESS_IS_BETTER)
+        # By name, since the registry's `limittype` has the limits of descriptor heaps in reverse.
+        is_least = own.startswith("min") or own.endswith(LESS_IS_BETTER)
         kind = KINDS_OF_TYPES.get(member.findtext("type", ""), "Least" if is_least else "Most")
         self.limits |= {limit: f'("{text}", Kind::{kind})' for limit, text in parts.items()}
         return list(parts)
@@ -334,79 +339,128 @@ class LimitTable:
         ]
 
 
+def alternatives(expression: str) -> list[list[str]]:
+    """A `depends` attribute, multiplied out. `,` is "or" and `+` is "and", from left to right."""
+    tokens = iter(re.findall(r"[\w:]+|[(),+]", expression))
+
+    def read() -> list[list[str]]:
+        ways: list[list[str]] = [[]]
+        operator = "+"
+        for token in tokens:
+            if token == ")":
+                break
+            if token in ",+":
+                operator = token
+                continue
+            operand = read() if token == "(" else [[token.split("::")[-1]]]
+            ways = ways + operand if operator == "," else [way + other for way in ways for other in operand]
+        return ways
+
+    return read()
+
+
 class DisguiseTable:
-    """Every feature and comparable property, for `run --as`. Offsets are those of a 64-bit system."""
+    """Every feature, and the properties that have a role in `run --as`. Offsets are those of a 64-bit system."""
 
     TYPES: ClassVar = {"int32_t": ("Signed", 4), "float": ("Float", 4), "char": ("Byte", 1), "uint8_t": ("Byte", 1)}
     WIDE = ("uint64_t", "int64_t", "VkDeviceSize", "size_t")
-    ORDERS: ClassVar = {"max": "most", "bits": "most", "min": "least", "bitmask": "mask"}
-    IDENTITY = ("vendorID", "deviceID", "deviceType", "deviceName", "driverID", "driverName", "driverVersion")
+    # A role, with patterns for a member's type and its name. The first match counts, and the rest is left alone.
+    # The registry's `limittype` is no guide: it calls the size of a descriptor a maximum, and has heaps in reverse.
+    ROLES = (
+        ("identity", ".*", r"vendorID|device(ID|Type|Name)|driver(ID|Name|Version)"),
+        ("cache_key", "uint8_t", r".*(Cache|Binary|Algorithm)UUID"),
+        ("dictated", ".*", r".*Descriptor(Size|Alignment)|shaderGroupHandle.*Size|.*CaptureReplay.*|.*ReservedRange.*"),
+        ("dictated", ".*", r"timestampPeriod|minMemoryMapAlignment|maxCombinedImageSamplerDescriptorCount"),
+        # Room for descriptors is counted in bytes, and the driver says how many a descriptor takes.
+        ("dictated", ".*", r".*Heap(Size|Alignment)|.*[dD]escriptorBuffer(Range|AddressSpaceSize|OffsetAlignment)"),
+        ("feature", "VkBool32", r".*(Accelerated|Native)|(prefers|supports|independentResolve|filterMinmax).*"),
+        ("feature", "VkBool32", r"(advancedBlend|fragmentShadingRateWith|transformFeedback|graphicsPipelineLibrary).*"),
+        ("feature", "VkBool32", r"robustBufferAccessUpdateAfterBind|quadDivergentImplicitLod|timestampCompute.*"),
+        ("mask", r"Vk(SampleCount|ResolveMode)Flags", ".*"),
+        ("most", r"u?int\d+_t|float|VkDeviceSize", r"max[A-Z].*"),
+        ("least", r"u?int\d+_t|float|VkDeviceSize", r".*(Offset|Stride|Pitch)Alignment(Bytes)?|min[A-Z].*Offset"),
+        ("least", "VkDeviceSize", r"nonCoherentAtomSize|bufferImageGranularity"),
+    )
 
     def __init__(self, registry: Registry) -> None:
         self.registry = registry
-        self.types = {t.get("name"): t for t in registry.root.iter("type") if t.get("category") == "struct"}
+        self.types = {t.get("name") or t.findtext("name", ""): t for t in registry.root.find("types") or []}
 
     def members(self, struct: ET.Element) -> list[ET.Element]:
         return [m for m in struct.findall("member") if for_vulkan(m) and m.findtext("name") not in ("sType", "pNext")]
 
+    def inner_struct(self, member: ET.Element) -> ET.Element | None:
+        """The struct that a member holds in place."""
+        declared = self.types[member.findtext("type", "")]
+        return declared if declared.get("category") == "struct" and "*" not in declaration(member) else None
+
     def shape(self, member: ET.Element) -> tuple[str, int, int]:
         """Its kind of scalar, that scalar's size, and how many there are."""
-        name, text = (
-            member.findtext("type", ""),
-            "".join(member.itertext()).removesuffix(member.findtext("comment", "")),
-        )
-        scalar, size = ("Wide", 8) if name in self.WIDE or "*" in text else self.TYPES.get(name, ("Word", 4))
-        length = re.search(r"\[(\w+)\]", text)
+        name = member.findtext("type", "")
+        name = self.registry.aliases.get(name, name)
+        is_wide = name in self.WIDE or self.types[name].findtext("type") == "VkFlags64" or "*" in declaration(member)
+        scalar, size = ("Wide", 8) if is_wide else self.TYPES.get(name, ("Word", 4))
+        length = re.search(r"\[(\w+)\]", declaration(member))
         return scalar, size, int(self.registry.values.get(length[1], length[1])) if length else 1
 
     def alignment(self, member: ET.Element) -> int:
-        inner = self.types.get(member.findtext("type"))
+        inner = self.inner_struct(member)
         return self.shape(member)[1] if inner is None else max(map(self.alignment, self.members(inner)))
 
+    def role(self, member: ET.Element) -> str | None:
+        kind, name = member.findtext("type", ""), member.findtext("name", "")
+        roles = (role for role, kinds, names in self.ROLES if re.fullmatch(kinds, kind) and re.fullmatch(names, name))
+        return None if "*" in declaration(member) else next(roles, None)
+
     def lay_out(self, struct: ET.Element, offset: int, rows: list[list[object]]) -> int:
+        """Adds a row for each member with a role, and returns where the last member ends."""
         for member in self.members(struct):
-            name, alignment = member.findtext("name", ""), self.alignment(member)
+            alignment = self.alignment(member)
             offset += -offset % alignment
-            if (inner := self.types.get(member.findtext("type"))) is not None:
+            if (inner := self.inner_struct(member)) is not None:
                 offset = self.lay_out(inner, offset, rows)
                 offset += -offset % alignment
                 continue
             scalar, size, count = self.shape(member)
-            order = self.ORDERS.get(member.get("limittype", "").split(",")[0])
-            if name in self.IDENTITY or name.endswith(("CacheUUID", "BinaryUUID", "AlgorithmUUID")):
-                order = "identity"
-            if order and "*" not in "".join(member.itertext()):
-                rows.append([name, offset, scalar, count, order])
+            if role := self.role(member):
+                rows.append([member.findtext("name"), offset, scalar, count, role])
             offset += size * count
         return offset
 
-    def text(self) -> str:
+    def structs(self) -> Iterable[dict[str, object]]:
         registry = self.registry
-        rows: list[dict[str, list[object]]] = []
         for name, struct in registry.structs.items():
             names = registry.names_of(name)
-            providers = [
-                p for p in registry.providers if any(t.get("name") in names for t in p.findall("require/type"))
-            ]
-            rows.append({"features": [struct.s_type, [p.attrib["name"] for p in providers], struct.members]})
-        for kind, element in self.types.items():
+            found = (p for p in registry.providers if any(t.get("name") in names for t in p.findall("require/type")))
+            yield {"features": [struct.s_type, [provider.attrib["name"] for provider in found], struct.members]}
+        for name, element in self.types.items():
             tag = element.find("member")
-            is_chained = kind == f"{PREFIX}Properties2" or f"{PREFIX}Properties2" in element.get("structextends", "")
+            is_chained = f"{PREFIX}Properties2" in (name, *element.get("structextends", "").split(","))
             if is_chained and tag is not None and tag.get("values") in registry.values:
                 members: list[list[object]] = []
-                self.lay_out(element, 0, members)
-                rows += [{"properties": [registry.values[tag.attrib["values"]], members]}] if members else []
-        for provider in registry.providers:
-            required = (f for block in provider.findall("require") if not block.get("depends") for f in block)
-            features = [f.attrib["name"] for f in required if f.tag == "feature" and "," not in f.attrib["name"]]
-            rows += [{"brings": [provider.attrib["name"], features]}] if features else []
-            if provider.get("promotedto", "").startswith("VK_VERSION"):
-                rows.append({"promoted": [provider.attrib["name"], provider.attrib["promotedto"]]})
+                size = self.lay_out(element, 0, members)
+                yield {"properties": [name, registry.values[tag.attrib["values"]], size, members]}
+
+    def duties(self) -> Iterable[dict[str, object]]:
+        of_instance = {p.attrib["name"] for p in self.registry.providers if p.get("type") == "instance"}
+        for provider in self.registry.providers:
+            name = provider.attrib["name"]
+            for block in filter(for_vulkan, provider.findall("require")):
+                ways = [[name, *way] for way in alternatives(block.get("depends", ""))]
+                for features in dict.fromkeys(feature.attrib["name"] for feature in block.findall("feature")):
+                    yield from ({"requires": [way, features.split(",")]} for way in ways)
+            if provider.get("type") == "device" and (depends := provider.get("depends")):
+                ways = [[part for part in way if part not in of_instance] for way in alternatives(depends)]
+                yield from [{"depends": [name, ways]}] if all(ways) else []
+            if provider.get("promotedto", "").startswith("VK_VERSION") and name not in of_instance:
+                yield {"promoted": [name, provider.attrib["promotedto"]]}
+
+    def text(self) -> str:
         prefixes = ("VK_DRIVER_ID_", "VK_PHYSICAL_DEVICE_TYPE_", "VK_SAMPLE_COUNT_", "VK_RESOLVE_MODE_")
-        rows += [{"enumerant": [name, value]} for name, value in registry.values.items() if name.startswith(prefixes)]
+        enumerants = ({"enumerant": item} for item in self.registry.values.items() if item[0].startswith(prefixes))
         lines = [
             HEADER.format("vk.xml").replace("//!", "#").strip(),
-            *(json.dumps(row, separators=(",", ":")) for row in rows),
+            *(json.dumps(row, separators=(",", ":")) for row in (*self.structs(), *self.duties(), *enumerants)),
         ]
         return "\n".join(lines) + "\n"
 

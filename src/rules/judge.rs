@@ -146,13 +146,23 @@ impl<'d> Judge<'d> {
         let is_unsure =
             |device: &'d Device| objection(device).is_none() && device.worst_case().and_then(&objection).is_some();
         let unsure = self.targets_where(|device| rule.severity > Severity::Info && is_unsure(device));
+        // Under `run --as`, the live device has a worst case too.
+        let is_live_unsure = rule.severity > Severity::Info && self.live().is_some_and(is_unsure);
         let is_broken = self.devices.iter().any(|device| objection(device).is_some());
-        if !(is_broken && self.wants(rule) || !unsure.is_empty() && self.wants(notices::NOT_CHECKED)) {
+        let has_doubt = is_live_unsure || !unsure.is_empty();
+        if !(is_broken && self.wants(rule) || has_doubt && self.wants(notices::NOT_CHECKED)) {
             return;
         }
         let claim = claim();
         if is_broken {
             self.record_fault(rule, &objection, claim.clone());
+        }
+        if is_live_unsure {
+            let id = &rule.entry().id;
+            let reason = "the target does not state what it needs, or the real device could not offer it";
+            let claim = if claim.subject.is_empty() { claim.about(id) } else { claim };
+            return self
+                .report(notices::NOT_CHECKED, || claim.then(format!("; {id} is not checked, because {reason}")));
         }
         self.record_doubt(Some(rule), unsure, "what it needs of the device is not stated", claim);
     }
@@ -184,7 +194,7 @@ impl<'d> Judge<'d> {
         let targets = self.targets_where(|device| objects(device) || device.worst_case().is_some_and(&objects));
         if !targets.is_empty() {
             self.record_doubt(rule, targets, reason, claim());
-        } else if self.live().is_some_and(&objects) {
+        } else if self.live().is_some_and(|live| objects(live) || live.worst_case().is_some_and(&objects)) {
             self.report(notices::NOT_CHECKED, || claim().then(format!("; this is not checked, because {reason}")));
         }
     }

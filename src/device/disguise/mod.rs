@@ -1,5 +1,22 @@
-//! How a live device's answers change when it stands in for a target. The command plans it, and the layer applies it.
+//! How a live device stands in for a target. The command plans it, and the layer applies it.
+//!
+//! Two things are kept apart. The application is *told* only what both devices can do, since the driver has to take
+//! what follows from it. It is *judged* by the target alone (`judged.rs`).
+//!
+//! Each member of a struct of features or properties is one of these:
+//!
+//! - A limit, which becomes the stricter of the two devices'. Those of compute shaders become the target's.
+//! - A feature, which stays on only if the target has it (`offer.rs`).
+//! - A value that the driver dictates, such as the size of a descriptor. It never changes.
+//! - The device's identity, which becomes the target's, or a key to its caches, which becomes one of its own.
+//! - Left alone, which is the default, and so holds for pointers and for whatever a later Vulkan adds.
+//!
+//! The layer sees a struct only as a slice of the size that the registry gives it, so no write can leave it.
 
+mod answers;
+mod judged;
+#[cfg(feature = "cli")]
+mod offer;
 #[cfg(feature = "cli")]
 mod plan;
 #[cfg(feature = "cli")]
@@ -9,95 +26,22 @@ mod registry;
 
 use std::collections::{BTreeMap, BTreeSet};
 
+pub use answers::{Answers, scramble};
 #[cfg(feature = "cli")]
 pub use portrait::Portrait;
 use serde::{Deserialize, Serialize};
 
-use super::Feature;
+use super::targets::Target;
+
+/// The one extension that takes abilities away, and so is listed if either device has it.
+pub const PORTABILITY_SUBSET: &str = "VK_KHR_portability_subset";
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Disguise {
-    /// By the type of a struct of features or properties, in order.
-    pub patches: BTreeMap<i32, Vec<Patch>>,
+    target: Target,
+    /// By the type of a struct of features or properties.
+    pub structs: BTreeMap<i32, Answers>,
     pub extensions: BTreeSet<String>,
-    /// The target's features that matter to shaders.
-    pub features: BTreeSet<Feature>,
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Patch {
-    /// From the end of the struct's header.
-    pub offset: usize,
-    change: Change,
-}
-
-#[derive(Clone, Debug, Copy, PartialEq, Serialize, Deserialize)]
-enum Scalar {
-    Byte,
-    Word,
-    Signed,
-    Wide,
-    Float,
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-enum Change {
-    Set(Vec<u8>),
-    AtMost(Scalar, f64),
-    AtLeast(Scalar, f64),
-    Mask(u32),
-    /// Of a UUID's first word, so that nothing that the driver makes of an empty shader is cached as the real one.
-    Invert,
-}
-
-impl Patch {
-    pub fn length(&self) -> usize {
-        match &self.change {
-            Change::Set(bytes) => bytes.len(),
-            Change::AtMost(scalar, _) | Change::AtLeast(scalar, _) => scalar.size(),
-            Change::Mask(_) | Change::Invert => 4,
-        }
-    }
-
-    /// To [`Self::length`] bytes.
-    pub fn apply(&self, bytes: &mut [u8]) {
-        match self.change {
-            Change::Set(ref new) => bytes.copy_from_slice(new),
-            Change::AtMost(scalar, most) if scalar.read(bytes) > most => scalar.write(most, bytes),
-            Change::AtLeast(scalar, least) if scalar.read(bytes) < least => scalar.write(least, bytes),
-            Change::AtMost(..) | Change::AtLeast(..) => {}
-            Change::Mask(mask) => bytes.iter_mut().zip(mask.to_ne_bytes()).for_each(|(byte, mask)| *byte &= mask),
-            Change::Invert => bytes.iter_mut().for_each(|byte| *byte = !*byte),
-        }
-    }
-}
-
-impl Scalar {
-    fn size(self) -> usize {
-        match self {
-            Self::Byte => 1,
-            Self::Wide => 8,
-            _ => 4,
-        }
-    }
-
-    fn read(self, bytes: &[u8]) -> f64 {
-        match self {
-            Self::Byte => bytes[0].into(),
-            Self::Word => bytemuck::pod_read_unaligned::<u32>(bytes).into(),
-            Self::Signed => bytemuck::pod_read_unaligned::<i32>(bytes).into(),
-            Self::Wide => bytemuck::pod_read_unaligned::<u64>(bytes) as f64,
-            Self::Float => bytemuck::pod_read_unaligned::<f32>(bytes).into(),
-        }
-    }
-
-    fn write(self, value: f64, bytes: &mut [u8]) {
-        match self {
-            Self::Byte => bytes[0] = value as u8,
-            Self::Word => bytes.copy_from_slice(&(value as u32).to_ne_bytes()),
-            Self::Signed => bytes.copy_from_slice(&(value as i32).to_ne_bytes()),
-            Self::Wide => bytes.copy_from_slice(&(value as u64).to_ne_bytes()),
-            Self::Float => bytes.copy_from_slice(&(value as f32).to_ne_bytes()),
-        }
-    }
+    /// Sets this target's cache keys apart from a real run's, and from another target's.
+    pub salt: u64,
 }

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use super::registry;
+use super::registry::{self, Role};
 use crate::device::profile::number;
 use crate::device::targets::{Part, Target};
 
@@ -31,7 +31,8 @@ fn visit_members(members: &Map<String, Value>, visit: &mut impl FnMut(&String, &
 impl Portrait {
     pub fn of(target: &Target) -> Result<Self, String> {
         let mut portrait = Self::default();
-        let wanted = BTreeSet::from_iter(registry::members().map(|(_, member)| &member.name));
+        let stated = registry::members().filter(|member| !matches!(member.role, Role::Dictated | Role::CacheKey));
+        let wanted = BTreeSet::from_iter(stated.map(|member| &member.name));
         target.visit_parts(&mut |part| {
             match part {
                 Part::Bundled(target) => portrait.join(Self::bundled(target)),

@@ -1,20 +1,23 @@
-//! Every feature and comparable property that Vulkan has, and not just those that rules read.
+//! Every struct of features or properties that Vulkan has, and not just those that rules read.
 
 use std::sync::LazyLock;
 
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
-use super::Scalar;
+use super::answers::Scalar;
 
 #[derive(Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(super) enum Row {
     /// A struct's type, the versions and extensions that bring it, and its members.
     Features(i32, Vec<String>, Vec<String>),
-    Properties(i32, Vec<Member>),
-    /// A version or an extension, and the features that every device with it has.
-    Brings(String, Vec<String>),
+    /// A struct's name, its type, its size behind the header, and the members that are not left alone.
+    Properties(serde::de::IgnoredAny, i32, usize, Vec<Member>),
+    /// A device with all of these versions, extensions and features has at least one of those features.
+    Requires(Vec<String>, Vec<String>),
+    /// An extension, and the sets of versions and extensions of which it needs one.
+    Depends(String, Vec<Vec<String>>),
     /// An extension, and the version that took it in.
     Promoted(String, String),
     Enumerant(String, u32),
@@ -26,17 +29,26 @@ pub(super) struct Member {
     pub offset: usize,
     pub scalar: Scalar,
     pub count: usize,
-    pub order: Order,
+    pub role: Role,
 }
 
 #[derive(Clone, Copy, PartialEq, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub(super) enum Order {
+#[serde(rename_all = "snake_case")]
+pub(super) enum Role {
+    /// A limit of which more is better.
     Most,
+    /// A limit of which less is better.
     Least,
+    /// A limit that is a set of bits.
     Mask,
+    /// A property that only permits or advises something, so that it may be turned off.
+    Feature,
+    /// The driver works by this value, whatever the application is told.
+    Dictated,
     /// It says which device this is.
     Identity,
+    /// Applications file compiled shaders under it.
+    CacheKey,
 }
 
 pub(super) fn rows_of<T: DeserializeOwned>(table: &str) -> impl Iterator<Item = T> {
@@ -47,11 +59,8 @@ pub(super) fn rows_of<T: DeserializeOwned>(table: &str) -> impl Iterator<Item = 
 /// Written by `scripts/generate_tables.py`.
 pub(super) static REGISTRY: LazyLock<Vec<Row>> = LazyLock::new(|| rows_of(include_str!("registry.jsonl")).collect());
 
-pub(super) fn members() -> impl Iterator<Item = (i32, &'static Member)> {
-    let structs = REGISTRY
-        .iter()
-        .filter_map(|row| if let Row::Properties(s_type, members) = row { Some((*s_type, members)) } else { None });
-    structs.flat_map(|(s_type, members)| members.iter().map(move |member| (s_type, member)))
+pub(super) fn members() -> impl Iterator<Item = &'static Member> {
+    REGISTRY.iter().flat_map(|row| if let Row::Properties(.., members) = row { &members[..] } else { &[] })
 }
 
 pub(super) fn enumerant(name: &str) -> Option<u32> {

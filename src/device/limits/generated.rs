@@ -202,7 +202,7 @@ pub const LIMITS: &[(L, (&str, Kind))] = &[
     (L::MaxPerStageResources, ("maxPerStageResources", Kind::Most)),
     (L::MaxPerStageUpdateAfterBindResources, ("maxPerStageUpdateAfterBindResources", Kind::Most)),
     (L::MaxPushConstantsSize, ("maxPushConstantsSize", Kind::Most)),
-    (L::MaxPushDataSize, ("maxPushDataSize", Kind::Least)),
+    (L::MaxPushDataSize, ("maxPushDataSize", Kind::Most)),
     (L::MaxRayDispatchInvocationCount, ("maxRayDispatchInvocationCount", Kind::Most)),
     (L::MaxRayHitAttributeSize, ("maxRayHitAttributeSize", Kind::Most)),
     (L::MaxRayRecursionDepth, ("maxRayRecursionDepth", Kind::Most)),

@@ -30,7 +30,7 @@ pub unsafe extern "system-unwind" fn create(
     allocator: *const vk::AllocationCallbacks,
     device: *mut vk::Device,
 ) -> vk::Result {
-    // SAFETY: the arguments are valid for the call, and go on unchanged. The handle is read only after success.
+    // SAFETY: the arguments are valid for the call. The handle is read only after success.
     unsafe {
         let link = info.as_ref().and_then(|info| advance_link(Chain::new(info.p_next)));
         let lookups =
@@ -42,9 +42,11 @@ pub unsafe extern "system-unwind" fn create(
         // Read before the call, since a layer below may add to the chain what it needs for itself.
         let live = instance
             .reporter
-            .guard("vkCreateDevice", |_| Some(device_facts::read(&instance, &instance.next, physical, &*info)))
+            .guard("vkCreateDevice", |_| Some(device_facts::judged(&instance, physical, &*info)))
             .value;
-        let result = call_down!(first.create_device, physical, info, allocator, device);
+        let result = dry_run::portability::hide_from_driver(&instance, physical, info, |info| {
+            call_down!(first.create_device, physical, info, allocator, device)
+        });
         if result != vk::Result::SUCCESS {
             return result;
         }

@@ -15,6 +15,21 @@ use crate::layer::state::next::InstanceFunctions;
 const SIZE_CONTROL: &str = "VK_EXT_subgroup_size_control";
 const CORE_FEATURES: vk::StructureType = vk::StructureType::PHYSICAL_DEVICE_FEATURES_2;
 
+/// The device by which the application's calls are judged.
+///
+/// # Safety
+/// The arguments are those of a call to `vkCreateDevice`.
+pub unsafe fn judged(instance: &Instance, physical: vk::PhysicalDevice, info: &vk::DeviceCreateInfo) -> Device {
+    let build = |name, enabled, supported| match &instance.disguise {
+        Some((disguise, _)) => disguise.judged_device(name, enabled, supported, instance.version),
+        None => Device::live(name, enabled, supported),
+    };
+    // SAFETY: the caller's promise.
+    unsafe { read(instance, &instance.next, physical, info, build) }
+}
+
+/// `build` takes the device's name, what is enabled, and what is supported.
+///
 /// # Safety
 /// The arguments are those of a call to `vkCreateDevice`.
 pub unsafe fn read(
@@ -22,6 +37,7 @@ pub unsafe fn read(
     next: &InstanceFunctions,
     physical: vk::PhysicalDevice,
     info: &vk::DeviceCreateInfo,
+    build: impl FnOnce(String, Facts, Facts) -> Device,
 ) -> Device {
     let mut properties = vk::PhysicalDeviceProperties::default();
     // SAFETY: the physical device is live, and the struct is ours.
@@ -48,22 +64,16 @@ pub unsafe fn read(
         enabled.limits = read_limits(properties2, physical, &properties.limits, &asked);
         enabled
     };
-    // The real device takes what the application enables without asking, and the target would not.
-    if instance.disguise.is_some() {
-        enabled.features.retain(|feature| supported.features.contains(feature));
-        enabled.extensions.retain(|name| supported.extensions.contains(name));
-    }
     for list in ShapeList::ALL.into_iter().filter(|list| enabled.extensions.contains(list.describe().extension)) {
         // SAFETY: the physical device is live, and has the extension.
         enabled.shapes.extend(unsafe { read_shapes(instance, physical, list) }.map(|shapes| (list, shapes)));
     }
     // The first revision had no feature struct.
-
     if revisions.get(SIZE_CONTROL) == Some(&1) && enabled.extensions.contains(SIZE_CONTROL) {
         enabled.features.extend([Feature::SubgroupSizeControl, Feature::ComputeFullSubgroups]);
     }
     let name = properties.device_name_as_c_str().map(|name| crate::text::of_bytes(name.to_bytes())).unwrap_or_default();
-    Device::live(name, enabled, Facts { version: newest, ..supported })
+    build(name, enabled, Facts { version: newest, ..supported })
 }
 
 /// # Safety

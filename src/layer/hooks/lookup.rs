@@ -6,7 +6,7 @@ use std::mem::transmute;
 use ash::vk;
 use ash_layer::{NegotiateLayerInterface, NegotiateLayerStructType};
 
-use super::dry_run::{alignments, queries};
+use super::dry_run::{alignments, cache_keys, queries};
 use super::{
     buffers, command_buffers, device, instance, launches, layouts, listeners, names, passed_over, pipelines, shaders,
     tooling,
@@ -120,6 +120,7 @@ hooks!(of_disguised_devices {
     "vkGetBufferMemoryRequirements2KHR" => alignments::requirements2_khr;
     "vkGetDeviceBufferMemoryRequirements" => alignments::planned_requirements;
     "vkGetDeviceBufferMemoryRequirementsKHR" => alignments::planned_requirements_khr;
+    "vkGetPipelineKeyKHR" => cache_keys::pipeline_key;
 });
 
 hooks!(of_rehearsals {
