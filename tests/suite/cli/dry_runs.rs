@@ -1,12 +1,13 @@
 //! `run --as` and `--timeout`.
 
 use std::ffi::CStr;
+use std::process::Command;
 
 use ash::vk;
 
 use crate::support::process::{App, Driver, Finish, KHRONOS, LAYER, assert_has, ids, json_lines, spirvet};
-use crate::support::shaders::{glsl, sized};
-use crate::support::vulkan::{Gpu, PLAIN, Stage};
+use crate::support::shaders::{assemble, compute, glsl, sized};
+use crate::support::vulkan::{DRY, Gpu, PLAIN, Stage};
 
 fn told(gpu: &Gpu) -> String {
     let (mut features, mut chained) =
@@ -145,6 +146,120 @@ fn what_the_target_lacks_is_an_error_and_shader_objects_are_spared_too() {
     assert!(!text.contains("exited") && !text.contains("was ended"), "{text}");
 }
 
+/// The ids of the findings, notes included, each with its targets.
+fn verdicts(command: &mut Command) -> Vec<String> {
+    let text = command.succeeds().stderr;
+    assert!(!text.contains("exited") && !text.contains("was ended"), "{text}");
+    let findings = json_lines(&Vec::from_iter(text.lines().filter(|line| line.starts_with("{\""))).join("\n"));
+    let verdict = |finding: &serde_json::Value| {
+        let id = finding["id"].as_str()?.rsplit('-').next()?;
+        Some(format!("{id} as {}", finding["target"].as_str()?))
+    };
+    let mut verdicts = Vec::from_iter(findings.iter().filter_map(verdict));
+    verdicts.sort();
+    verdicts.dedup();
+    verdicts
+}
+
+fn run_as(app: &App, targets: &str, mode: &str) -> Command {
+    app.inside(spirvet(&format!("run --format json --fail-on never --as {targets} --")), mode)
+}
+
+#[test]
+fn what_only_the_live_device_lacks_is_no_error() {
+    let app = App::new(|mode| {
+        let gpu = Gpu::open("quiet graphics");
+        let told: vk::PhysicalDeviceVulkan12Properties = gpu.properties();
+        assert_eq!(told.shader_denorm_preserve_float32, vk::FALSE);
+        let vote = "use KHR_shader_subgroup_vote; void main() { gl_Position = vec4(subgroupAny(gl_VertexIndex > 0)); }";
+        let denormals = "OpCapability DenormPreserve; OpExecutionMode %main DenormPreserve 32";
+        match mode {
+            "denormals" => _ = gpu.compute(Stage::compute(assemble("1.4", "GLCompute", denormals)), DRY),
+            "stages" => _ = gpu.graphics(&[Stage::new(vk::ShaderStageFlags::VERTEX, glsl("vert", vote))], DRY),
+            _ => {
+                _ = gpu
+                    .module(&compute("OpCapability CooperativeMatrixKHR; OpExtension \"SPV_KHR_cooperative_matrix\""))
+            }
+        }
+    });
+    let found = |targets, mode| verdicts(&mut run_as(&app, targets, mode));
+    assert_eq!(found("amd-rx570,nvidia-rtx5080", "denormals"), ["06297 as nvidia-rtx5080"]);
+    assert_eq!(found("amd-rx570,apple-m1", "stages"), ["06343 as apple-m1"]);
+    // The application could not enable the feature here, and may or may not do so there.
+    assert_eq!(found("nvidia-rtx5080", "feature"), ["checked as nvidia-rtx5080"]);
+    assert_eq!(found("amd-rx570", "feature"), ["08740 as amd-rx570", "08742 as amd-rx570"]);
+}
+
+#[test]
+fn a_matrix_shape_is_judged_by_the_targets_list() {
+    let app = App::new(|side| {
+        let gpu = Gpu::open("quiet matrices size-control");
+        let text = format!(
+            "OpCapability CooperativeMatrixKHR; OpExtension \"SPV_KHR_cooperative_matrix\"; OpCapability VulkanMemoryModel
+            OpMemoryModel Logical Vulkan; OpExecutionMode %main LocalSize 128 1 1; %side = OpConstant %uint {side}
+            %sum = OpTypeCooperativeMatrixKHR %float %3u %side %side %2u; %value = OpUndef %sum"
+        );
+        gpu.compute(Stage::compute(assemble("1.6", "GLCompute", &text)), PLAIN);
+    });
+    let scratch = tempfile::tempdir().unwrap();
+    let file = scratch.path().join("listing.json");
+    let float = "VK_COMPONENT_TYPE_FLOAT32_KHR";
+    let block = serde_json::json!({
+        "extensions": {"VK_KHR_cooperative_matrix": 1},
+        "properties": {
+            "VkPhysicalDeviceCooperativeMatrixPropertiesKHR": {"cooperativeMatrixSupportedStages": ["VK_SHADER_STAGE_COMPUTE_BIT"]},
+            "VkCooperativeMatrixPropertiesKHR": [{
+                "MSize": 8, "NSize": 8, "KSize": 8, "AType": float, "BType": float, "CType": float, "ResultType": float,
+                "saturatingAccumulation": false, "scope": 3,
+            }],
+        },
+    });
+    let profile = serde_json::json!({"listing": {"api-version": "1.3.0", "capabilities": ["own"]}});
+    std::fs::write(&file, serde_json::json!({"capabilities": {"own": block}, "profiles": profile}).to_string())
+        .unwrap();
+
+    let found = |target, side| verdicts(run_as(&app, target, side).envs(Driver::RadvWithMatrices.environment()));
+    let listing = file.to_str().unwrap();
+    assert_eq!(found("nvidia-rtx5080", "8"), ["checked as nvidia-rtx5080"]);
+    assert_eq!(found(listing, "8"), [""; 0]);
+    // The live device lists this one, so the application may have taken it from there.
+    assert_eq!(found(listing, "16"), ["checked as listing"]);
+    assert_eq!(found(listing, "4"), ["10163 as listing"]);
+}
+
+#[test]
+fn the_portability_subset_is_offered_and_holds() {
+    let app = App::new(|mode| {
+        let gpu = Gpu::open("quiet tessellation graphics");
+        let mut subset = vk::PhysicalDevicePortabilitySubsetFeaturesKHR::default();
+        let mut head = vk::PhysicalDeviceFeatures2::default().push_next(&mut subset);
+        unsafe { gpu.instance.get_physical_device_features2(gpu.physical, &mut head) };
+        let listed = unsafe { gpu.instance.enumerate_device_extension_properties(gpu.physical) }.unwrap();
+        let is_listed = listed.iter().any(|it| it.extension_name_as_c_str() == Ok(vk::KHR_PORTABILITY_SUBSET_NAME));
+        assert_eq!((subset.events, subset.tessellation_isolines), (is_listed.into(), vk::FALSE));
+        let stages = [
+            (vk::ShaderStageFlags::VERTEX, "vert", "void main() {}"),
+            (vk::ShaderStageFlags::TESSELLATION_CONTROL, "tesc", "layout(vertices = 3) out; void main() {}"),
+            (vk::ShaderStageFlags::TESSELLATION_EVALUATION, "tese", &format!("layout({mode}) in; void main() {{}}")),
+        ];
+        gpu.graphics(&stages.map(|(stage, kind, source)| Stage::new(stage, glsl(kind, source))), DRY);
+    });
+    assert_eq!(verdicts(&mut run_as(&app, "apple-m1,amd-rx570", "isolines")), ["06326 as apple-m1"]);
+    assert_eq!(verdicts(&mut run_as(&app, "apple-m1", "triangles")), [""; 0]);
+}
+
+#[test]
+fn a_profile_without_a_size_has_the_live_devices_subgroups() {
+    let app = App::new(|_| {
+        let gpu = Gpu::open("quiet");
+        let sizes: vk::PhysicalDeviceSubgroupSizeControlProperties = gpu.properties();
+        let size = gpu.properties::<vk::PhysicalDeviceSubgroupProperties>().subgroup_size;
+        assert_eq!([sizes.min_subgroup_size, size, sizes.max_subgroup_size], [8; 3]);
+        gpu.module(&compute(""));
+    });
+    assert_eq!(verdicts(&mut run_as(&app, "vulkan-1.4,desktop-baseline-2026", "")), [""; 0]);
+}
+
 #[test]
 fn a_dry_run_that_checked_nothing_is_status_2() {
     let app = App::new(|_| drop(Gpu::open("quiet")));
@@ -174,10 +289,7 @@ fn a_timeout_ends_the_command_and_its_children_and_keeps_the_findings() {
 fn requiring_the_live_size_is_unknown_on_a_target_and_another_size_is_a_fault() {
     let app = App::new(|mode| {
         let gpu = Gpu::open("quiet size-control");
-        gpu.compute(
-            Stage { required: mode.parse().ok(), ..Stage::compute(sized()).with(&[64]) },
-            crate::support::vulkan::DRY,
-        );
+        gpu.compute(Stage { required: mode.parse().ok(), ..Stage::compute(sized()).with(&[64]) }, DRY);
     });
     let run = |size, target: &str| {
         let text = app

@@ -4,6 +4,7 @@ mod adoption;
 mod baselines;
 pub mod check;
 mod commands;
+mod disguises;
 mod dry_runs;
 mod embedded;
 mod probe;

@@ -84,6 +84,7 @@ const SWITCHES: &[Switch] = &[
     ("graphics", &[], &[(V13, 12), (V13, 3)]),
     ("maintenance5", &[khr::maintenance5::NAME, khr::dynamic_rendering::NAME], &[(1_000_470_000, 0)]),
     ("identifiers", &[ext::shader_module_identifier::NAME], &[(1_000_462_000, 0), (V13, 3)]),
+    ("binaries", &[c"VK_KHR_pipeline_binary"], &[(1_000_483_000, 0)]),
     ("libraries", &[khr::pipeline_library::NAME, ext::graphics_pipeline_library::NAME], &[(1_000_320_000, 0)]),
     ("objects", &[ext::shader_object::NAME], &[(1_000_482_000, 0)]),
     ("mesh-extension", &[ext::mesh_shader::NAME], &[]),
