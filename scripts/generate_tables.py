@@ -378,8 +378,8 @@ class DisguiseTable:
         ("feature", "VkBool32", r"robustBufferAccessUpdateAfterBind|quadDivergentImplicitLod|timestampCompute.*"),
         ("mask", r"Vk(SampleCount|ResolveMode)Flags", ".*"),
         ("most", r"u?int\d+_t|float|VkDeviceSize", r"max[A-Z].*"),
-        ("least", r"u?int\d+_t|float|VkDeviceSize", r".*(Offset|Stride|Pitch)Alignment(Bytes)?|min[A-Z].*Offset"),
-        ("least", "VkDeviceSize", r"nonCoherentAtomSize|bufferImageGranularity"),
+        ("least", r"u?int\d+_t|float|VkDeviceSize", r"(min|optimal).*(Offset|Stride|Pitch)(Alignment)?"),
+        ("least", "VkDeviceSize", r".*OffsetAlignmentBytes|nonCoherentAtomSize|bufferImageGranularity"),
     )
 
     def __init__(self, registry: Registry) -> None:

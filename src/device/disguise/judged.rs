@@ -69,6 +69,9 @@ fn on_target(enabled: &Facts, target: &Device) -> Facts {
     let as_told = enabled.limits.iter().filter(|&(&limit, _)| is_as_told(limit));
     let limits = of_target.chain(as_told).map(|(&limit, &value)| (limit, value)).collect();
     let mut facts = Facts { limits, shapes: target.enabled.shapes.clone(), ..enabled.clone() };
+    // Where the target is silent, the application was told that compute shaders may require those sizes.
+    let told_stages = enabled.limits.get(&Limit::RequiredSubgroupSizeStages).copied().unwrap_or(0);
+    facts.limits.entry(Limit::RequiredSubgroupSizeStages).and_modify(|stages| *stages |= told_stages);
 
     if !target.has_extension(PORTABILITY_SUBSET) {
         facts.extensions.remove(PORTABILITY_SUBSET);
