@@ -9,7 +9,7 @@ use std::ptr;
 use ash::vk;
 use serde_json::Value;
 
-use crate::support::process::{App, Driver, Finish, KHRONOS, LAYER, assert_has, json_lines, spirvet};
+use crate::support::process::{App, Driver, Finish, KHRONOS, LAYER, assert_has, json_lines, layer_folder, spirvet};
 use crate::support::shaders::assemble;
 use crate::support::vulkan::{Ear, Flags, Gpu};
 
@@ -29,10 +29,12 @@ fn strings(list: &Value) -> Vec<&str> {
 }
 
 /// Runs the application once as each bundled target, and returns what it printed after `said`, for each.
-fn as_every_target(app: &App, configure: impl FnOnce(&mut Command) -> &mut Command) -> Vec<String> {
+fn as_every_target(app: &App, variables: &[(&str, &str)]) -> Vec<String> {
     let targets = table(include_str!("../../../src/device/bundled_targets.jsonl"));
     let names = Vec::from_iter(targets.iter().map(|target| target["name"].as_str().unwrap()));
-    let done = configure(&mut app.inside(spirvet(&format!("run --as {} --", names.join(","))), "")).succeeds();
+    let mut command = spirvet(&format!("run --as {} -- env", names.join(",")));
+    command.args(variables.iter().map(|(name, value)| format!("{name}={value}")));
+    let done = app.inside(command, "").succeeds();
     let said = said_in(&done.stdout);
     assert_eq!(said.len(), names.len(), "\n{}\n{}", done.stdout, done.stderr);
     said
@@ -109,7 +111,7 @@ fn ask_for_everything(_: &str) {
 fn no_write_leaves_its_struct_and_what_the_driver_dictates_stays() {
     let app = App::new(ask_for_everything);
     let real = said_in(&app.under_layer("").succeeds().stdout).remove(0);
-    as_every_target(&app, |command| command).iter().for_each(|told| assert_eq!(*told, real));
+    as_every_target(&app, &[]).iter().for_each(|told| assert_eq!(*told, real));
 }
 
 #[test]
@@ -230,14 +232,22 @@ fn the_khronos_layer_finds_nothing_in_an_application_that_enables_all_it_is_offe
         let heard = Vec::from_iter(heard.iter().map(|heard| &heard.text));
 
         // This shows that the layer is there.
-        _ = instance.get_physical_device_format_properties(physical, vk::Format::from_raw(0x7654_3210));
+        let (format, kind, tiling) = (vk::Format::R8_UNORM, vk::ImageType::TYPE_2D, vk::ImageTiling::OPTIMAL);
+        let (no_usage, flags) = Default::default();
+        _ = instance.get_physical_device_image_format_properties(physical, format, kind, tiling, no_usage, flags);
         assert!(!ear.take().is_empty());
         println!("\nsaid {count} extensions, and heard {heard:?}");
     });
     empty();
-    for layers in [format!("{KHRONOS}:{LAYER}"), format!("{LAYER}:{KHRONOS}")] {
-        let said = as_every_target(&app, |command| command.env("VK_INSTANCE_LAYERS", &layers));
-        assert!(said.iter().all(|said| said.ends_with("heard []")), "with {layers}: {said:#?}");
+    let ours = (LAYER, layer_folder().to_str().unwrap());
+    let khronos = (KHRONOS, "/usr/share/vulkan/explicit_layer.d");
+    for (above, below) in [(khronos, ours), (ours, khronos)] {
+        // An implicit layer is always on top, and old loaders take the others in the order in which they find them.
+        let (names, folders) = (format!("{}:{}", above.0, below.0), format!("{}:{}", above.1, below.1));
+        let order =
+            [("VK_LOADER_LAYERS_DISABLE", "~implicit~"), ("VK_INSTANCE_LAYERS", &names), ("VK_LAYER_PATH", &folders)];
+        let said = as_every_target(&app, &order);
+        assert!(said.iter().all(|said| said.ends_with("heard []")), "with {names}: {said:#?}");
     }
 }
 
