@@ -207,7 +207,7 @@ pub const LIMITS: &[(L, (&str, Kind))] = &[
     (L::MaxRayHitAttributeSize, ("maxRayHitAttributeSize", Kind::Most)),
     (L::MaxRayRecursionDepth, ("maxRayRecursionDepth", Kind::Most)),
     (L::MaxSampleMaskWords, ("maxSampleMaskWords", Kind::Most)),
-    (L::MaxShaderBindingTableRecordIndex, ("maxShaderBindingTableRecordIndex", Kind::Least)),
+    (L::MaxShaderBindingTableRecordIndex, ("maxShaderBindingTableRecordIndex", Kind::Most)),
     (L::MaxShaderGroupStride, ("maxShaderGroupStride", Kind::Most)),
     (L::MaxSubgroupSize, ("maxSubgroupSize", Kind::Most)),
     (L::MaxTaskPayloadAndSharedMemorySize, ("maxTaskPayloadAndSharedMemorySize", Kind::Most)),
