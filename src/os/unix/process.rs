@@ -22,6 +22,11 @@ pub fn stop_in_debugger() {
     unsafe { libc::raise(libc::SIGTRAP) };
 }
 
+#[cfg(feature = "cli")]
+pub fn is_program(path: &std::path::Path) -> bool {
+    path.is_file() && rustix::fs::access(path, rustix::fs::Access::EXEC_OK).is_ok()
+}
+
 /// The status to pass on, as a shell would give it, and how the command ended.
 #[cfg(feature = "cli")]
 pub fn failure_of(ending: std::process::ExitStatus) -> Option<(i32, String)> {

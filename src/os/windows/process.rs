@@ -74,3 +74,8 @@ pub fn failure_of(ending: std::process::ExitStatus) -> Option<(i32, String)> {
         if code < 0 { format!("was ended with the code {code:#X}") } else { format!("exited with status {code}") },
     ))
 }
+
+#[cfg(feature = "cli")]
+pub fn is_program(path: &std::path::Path) -> bool {
+    path.is_file()
+}
