@@ -4,6 +4,7 @@
 
 mod arrays;
 mod binary;
+mod literals;
 
 use std::borrow::Cow;
 

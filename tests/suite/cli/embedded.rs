@@ -84,3 +84,57 @@ fn what_only_starts_a_module_hides_no_other_and_is_mentioned() {
     assert_eq!(check(&[b"odd", &fine[..fine.len() - 4]]).status, 2);
     assert_has(&check(&[b"\x7fELF", &fine[..4], &[0; 99]]).stdout, &["holds no module that is stored plainly"]);
 }
+
+#[test]
+fn bytes_characters_strings_and_wide_words_are_read_whole() {
+    let folder = tempfile::tempdir().unwrap();
+    let code = Vec::from_iter(faulty().iter().flat_map(|word| word.to_le_bytes()));
+    let bytes = |spell: fn(u8) -> String| String::from_iter(code.iter().copied().map(spell));
+    let lines = |spell: fn(&[u8]) -> String, length| String::from_iter(code.chunks(length).map(spell));
+    let wide = |chunk: &[u8]| chunk.iter().rev().fold(0u64, |value, &byte| value << 8 | u64::from(byte));
+    let in_list = [
+        bytes(|byte| format!("std::byte{{{byte:#04x}}}, ")),
+        bytes(|byte| format!("static_cast<std::byte>({byte}),\n")),
+        bytes(|byte| format!("std::byte((unsigned char){byte}), ")),
+        bytes(|byte| format!("{byte:#x}_b, ")),
+        bytes(|byte| format!("0{byte:o}, ")),
+        bytes(|byte| format!("{byte:03} as u8, ")),
+        bytes(|byte| format!("'{}', ", byte.escape_ascii())),
+        bytes(|byte| format!("'\\{byte:o}', ")),
+        words(|word| format!("UINT32_C({word:#x}), ")),
+        String::from_iter(code.chunks(2).map(|chunk| format!("{:#06x}, ", wide(chunk)))),
+        String::from_iter(code.chunks(8).map(|chunk| format!("{:#018x}ULL, ", wide(chunk)))),
+        String::from_iter(code.chunks(8).map(|chunk| format!("{}ll, ", wide(chunk).cast_signed()))),
+    ];
+    let in_string = [
+        format!("const char blur[] = \"{}\";", bytes(|byte| format!("\\x{byte:02x}"))),
+        format!("std::string_view blur{{\"{}\", 99}};", bytes(|byte| format!("\\{byte:03o}"))),
+        format!("const char *blur =\n{};", lines(|line| format!("  \"{}\" // more\n", line.escape_ascii()), 3)),
+        format!("static blur: &[u8] = b\"{}\";", code.escape_ascii().to_string().replace("\\x00", "\\0")),
+    ];
+    // With the hash, which shows that every byte is right.
+    let found = |file: &str, contents: &[u8]| {
+        std::fs::write(folder.path().join(file), contents).unwrap();
+        json_lines(&spirvet(&format!("check {file} --format json")).current_dir(&folder).ends_with(1).stdout).remove(0)
+    };
+    let due = found("a.spv", &code);
+    for source in in_list.map(|list| format!("const T blur[] = {{ {list} }};")).into_iter().chain(in_string) {
+        let found = found("a.h", format!("// It's \"generated.\nint other[] = {{3, 2}};\n{source}").as_bytes());
+        assert_eq!((&found["shader"], found["shader_name"].as_str()), (&due["shader"], Some("blur")), "{source}");
+    }
+}
+
+#[test]
+fn a_list_neither_swallows_the_next_nor_skips_what_it_cannot_read() {
+    let folder = tempfile::tempdir().unwrap();
+    let list = words(|word| format!("{word},"));
+    let check = |source: String| {
+        std::fs::write(folder.path().join("a.h"), source).unwrap();
+        spirvet("check a.h").current_dir(&folder).finish().stdout
+    };
+    assert_has(&check(format!("S all[] = {{ {{3, {{{list}}}}}, {{3, 2, {list}}} }};")), &["checked 2 modules"]);
+    for unread in ["MACRO,", "1 << 4,", "OP(1, 2),"] {
+        let cut = list.replacen("131089,1,", &format!("131089,1,{unread}"), 1);
+        assert_has(&check(format!("{{{list}}}; {{{cut}}}")), &["checked 1 module", "only the start of 1 module"]);
+    }
+}
