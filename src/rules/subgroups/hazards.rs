@@ -12,7 +12,8 @@ rules! {
          with several sizes may run a compute shader with fewer lanes than that."
         "Require full subgroups or a size, let the size vary, or compile for Vulkan 1.3.";
     NARROW_BALLOT: Warning ["SPIRVET-ballot-assumes-32-lanes"]
-        "A ballot has one bit a lane, in four words. Code that reads only the first word loses every lane from 32 up."
+        "A ballot has one bit a lane, in four words. Code that reads only the first word loses every lane from 32 up. \
+         It is not reported where a test of the lane's number keeps those lanes from voting."
         "Use the ballot functions, such as subgroupBallotBitCount, or read .y too, or require a subgroup size of 32.";
     pub(in crate::rules) LANE_OUT_OF_RANGE: Warning ["SPIRVET-lane-beyond-subgroup"]
         "A lane, a lane distance or a cluster size needs a wider subgroup than the stage may get. The result is then \
@@ -96,7 +97,7 @@ fn check_ballots(judge: &mut Judge, shader: &Shader, effective: EffectiveSize) {
     let mut ballots =
         shader.usage.subgroup_operations.iter().filter(|(operation, _)| operation.op == Op::GroupNonUniformBallot);
     if effective.is_anywhere(judge, is_wide)
-        && let Some(&(_, at)) = ballots.find(|(ballot, _)| shader.module.lanes().uses_only_first_word(ballot))
+        && let Some(&(_, at)) = ballots.find(|(ballot, _)| shader.module.lanes().loses_votes(ballot))
         && !is_width_aware(shader)
     {
         let claim = || Claim::new("only the first 32 bits of this ballot are used").at(Place::Instruction(at));

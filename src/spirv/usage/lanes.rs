@@ -2,6 +2,7 @@
 
 use foldhash::{HashMap, HashSet};
 
+use super::high_lanes;
 use super::id_filter::IdFilter;
 use crate::spirv::{BuiltIn, Constants, Id, Instruction, Module, Offset, Op, Specialization, SubgroupOperation};
 
@@ -15,12 +16,12 @@ pub struct Lanes {
     pub has_width_constant: bool,
     /// One has no name, and such a width as its default.
     pub may_have_width_constant: bool,
-    /// Ballots of which the first word is used, and no other. Sorted.
+    /// Ballots of which the first word is used and no other, though a lane from 32 up may vote. Sorted.
     narrow_ballots: Vec<Id>,
 }
 
 impl Lanes {
-    pub fn uses_only_first_word(&self, operation: &SubgroupOperation) -> bool {
+    pub fn loses_votes(&self, operation: &SubgroupOperation) -> bool {
         self.narrow_ballots.binary_search(&operation.ballot).is_ok()
     }
 }
@@ -215,6 +216,11 @@ impl Flow<'_> {
         }
         let narrow = self.words_used.into_iter().filter(|&(_, used)| used == WordsUsed::First);
         self.lanes.narrow_ballots = narrow.map(|(ballot, _)| ballot).collect();
+        if !self.lanes.narrow_ballots.is_empty()
+            && let Some(voted) = high_lanes::ballots_with_votes(&self.constants)
+        {
+            self.lanes.narrow_ballots.retain(|ballot| voted.contains(ballot));
+        }
         self.lanes.narrow_ballots.sort_unstable();
         self.lanes
     }

@@ -2,6 +2,7 @@
 
 pub(super) mod access;
 pub(super) mod call_graph;
+mod high_lanes;
 pub(super) mod id_filter;
 pub(super) mod lanes;
 pub(super) mod operations;

@@ -1,7 +1,7 @@
 use super::pipeline;
 use crate::support::cases::Case;
 use crate::support::process::Driver::{Lavapipe, Radv};
-use crate::support::shaders::{Code, assemble, compute, glsl, sized};
+use crate::support::shaders::{Code, assemble, compute, glsl, optimized, sized};
 use crate::support::vulkan::Stage;
 
 fn with_subgroups(version: &str, x: u32, declarations: &str, body: &str) -> Code {
@@ -91,6 +91,42 @@ pub fn of_subgroups() -> Vec<Case> {
     ] {
         cases.push(Case::offline(ballot, move |mode| {
             on("amd", code(mode.pick("uvec4 b = subgroupBallot(n > 0); n = b.x;", wide)))
+        }));
+    }
+    // `LAST` is the last lane that may vote.
+    for (functions, body) in [
+        ("", "bool vote = lane <= LAST && n > 0;"),
+        ("", "bool vote = data[n] > 0 && !(lane > LAST);"),
+        ("", "bool vote = lane < LAST + 1 ? data[lane] > 0 : false;"),
+        ("", "bool vote; if (lane <= LAST) { if (n > 0) vote = n > 5; else vote = true; } else vote = false;"),
+        ("", "int own = int(lane); bool vote = false; if (own <= int(LAST)) { if (n > 0) vote = data[own] > 0; }"),
+        ("", "bool vote = n > 0; if (LAST < lane) vote = false;"),
+        ("", "if (lane > LAST) return; bool vote = n > 0;"),
+        ("", "bool vote = false; for (uint i = 0; i < n; i++) vote = vote || (lane <= LAST && data[i] == lane);"),
+        ("bool is_low(uint own) { return own <= LAST; }", "bool vote = is_low(lane) && n > 0;"),
+        (
+            "void test(uint own, inout bool vote) { if (own <= LAST) vote = n > 0; }",
+            "bool vote = false; test(lane, vote);",
+        ),
+    ] {
+        for is_optimized in [false, true] {
+            cases.push(Case::offline(ballot, move |mode| {
+                let head =
+                    format!("const uint LAST = {}; layout(binding = 1) buffer D {{ uint data[]; }};", mode.past(31));
+                let body = format!("uint lane = gl_SubgroupInvocationID; {body} n = subgroupBallot(vote).x;");
+                let code = with_subgroups("1.1", 64, &(head + functions), &body);
+                on("amd-rx570", if is_optimized { optimized(&code) } else { code })
+            }));
+        }
+    }
+    for spoiler in
+        ["vote = vote || n > 0;", "for (uint i = 0; i < n; i++) vote = !vote;", "turn(vote);", "shared_vote();"]
+    {
+        cases.push(Case::offline(ballot, move |mode| {
+            let functions = "bool vote; void turn(inout bool it) { it = !it; } void shared_vote() { vote = n > 0; }";
+            let body =
+                format!("vote = gl_SubgroupInvocationID < 32; {} n = subgroupBallot(vote).x;", mode.pick(spoiler, ""));
+            on("amd-rx570", with_subgroups("1.1", 64, functions, &body))
         }));
     }
     cases
