@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 use super::generated::{FEATURE_STRUCTS, MANDATORY_FEATURES};
 use super::limits::{Kind, minimums};
 use super::targets::{BUNDLED, extensions_that_matter};
-use super::{Facts, Origin};
+use super::{Condition, Facts, Feature, Origin};
 
 /// The facts at their best, which raise no false error, and at their worst, which give no false "ok".
 pub(super) fn both_ways(mut stated: Facts, origin: Origin) -> [Facts; 2] {
@@ -18,6 +18,10 @@ pub(super) fn both_ways(mut stated: Facts, origin: Origin) -> [Facts; 2] {
         if stated.meets(*condition) {
             stated.features.extend(features.iter().filter(|feature| !stated.denied.contains(feature)));
         }
+    }
+    // Vulkan 1.2 requires this of a device with the extension, and it brings the limits of update-after-bind layouts.
+    if stated.meets(Condition::Vulkan(2)) && stated.meets(Condition::Extension("VK_EXT_descriptor_indexing")) {
+        stated.features.extend(Some(Feature::DescriptorIndexing).filter(|feature| !stated.denied.contains(feature)));
     }
     let mut best = stated.clone();
     if origin == Origin::Profile {

@@ -47,6 +47,15 @@ const MINIMUMS: &[(When, &[(Limit, u64)])] = &[
         (Limit::SubgroupSupportedStages, Stage::COMPUTE.0 as u64),
         (Limit::SubgroupSupportedOperations, 1),
     ]),
+    (Given(Vulkan(2)), &[
+        (Limit::MaxPerStageDescriptorUpdateAfterBindSamplers, 0),
+        (Limit::MaxPerStageDescriptorUpdateAfterBindUniformBuffers, 0),
+        (Limit::MaxPerStageDescriptorUpdateAfterBindStorageBuffers, 0),
+        (Limit::MaxPerStageDescriptorUpdateAfterBindSampledImages, 0),
+        (Limit::MaxPerStageDescriptorUpdateAfterBindStorageImages, 0),
+        (Limit::MaxPerStageDescriptorUpdateAfterBindInputAttachments, 0),
+        (Limit::MaxPerStageUpdateAfterBindResources, 0),
+    ]),
     (Given(Vulkan(4)), &[
         (Limit::MaxComputeWorkGroupInvocations, 256),
         (Limit::MaxComputeWorkGroupSizeX, 256),

@@ -186,3 +186,10 @@ fn a_minimum_of_4_lanes_counts_unless_it_is_apples() {
     };
     assert_eq!([0, 32].map(lanes_with), [false, true]);
 }
+
+#[test]
+fn only_descriptor_indexing_guarantees_larger_update_after_bind_layouts() {
+    let code = || glsl("comp", "layout(binding = 0) buffer B { uint n; } all[5]; void main() { all[4].n = 1; }");
+    let status = |block| against(code(), "class", block, &[]).status;
+    assert_eq!([json!({}), json!({"extensions": {"VK_EXT_descriptor_indexing": 1}})].map(status), [1, 0]);
+}
