@@ -465,6 +465,34 @@ class DisguiseTable:
         return "\n".join(lines) + "\n"
 
 
+def vocabulary(registry: Registry) -> str:
+    """Every name that a profile may use: a row for each place, with the kind of what a name holds after a colon."""
+    structs = {t.attrib["name"]: t for t in registry.root.iter("type") if t.findall("member")}
+    flags = {"VkShaderStageFlags": "VK_SHADER_STAGE_", "VkSubgroupFeatureFlags": "VK_SUBGROUP_FEATURE_"}
+    enumerants = sorted({enum.get("name", "") for enum in registry.root.iter("enum")})
+    rows = {kind: [name for name in enumerants if name.startswith(prefix)] for kind, prefix in flags.items()}
+    rows["extensions"] = [extension.attrib["name"] for extension in registry.root.iter("extension")]
+
+    def add(struct: str) -> None:
+        kinds = {m.findtext("name", ""): m.findtext("type", "") for m in structs[struct].findall("member")}
+        rows[struct] = [f"{name}:{kind}" if kind in structs or kind in flags else name for name, kind in kinds.items()]
+        for kind in kinds.values():
+            if kind in structs and kind not in rows:
+                add(kind)
+
+    for part, cores in (
+        ("features", ["Features", "Features2"]),
+        ("properties", ["Limits", "Properties", "Properties2"]),
+    ):
+        own = [PREFIX + core for core in cores]
+        own += [name for name, struct in structs.items() if own[-1] in struct.get("structextends", "")]
+        rows[part] = [f"{alias}:{name}" for name in own for alias in registry.names_of(name)]
+        for name in own:
+            add(name)
+    lines = (" ".join([place, *names]) + "\n" for place, names in rows.items())
+    return HEADER.format("vk.xml").replace("//!", "#") + "".join(lines)
+
+
 def spirv_table(path: Path) -> list[str]:
     grammar = json.loads(path.read_text())
     enumerants = {kind["kind"]: kind.get("enumerants", []) for kind in grammar["operand_kinds"]}
@@ -513,6 +541,7 @@ def main() -> None:
         tables["spirv/syntax"] = spirv_table(arguments.grammar)
     texts = {SOURCE / module / "generated.rs": "\n".join(lines) + "\n" for module, lines in tables.items()}
     texts[SOURCE / "device/disguise/registry.jsonl"] = DisguiseTable(registry).text()
+    texts[SOURCE / "device/vocabulary.txt"] = vocabulary(registry)
     for path, text in texts.items():
         if not arguments.check:
             path.write_text(text)

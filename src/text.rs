@@ -113,6 +113,20 @@ pub fn of_path(path: &Path) -> String {
     of_bytes(path.as_os_str().as_encoded_bytes())
 }
 
+/// A path that a compiler recorded, without its detours, so that `a/../inc` and `b/../inc` compare equal.
+pub fn plain_path(path: &str) -> String {
+    let mut parts: Vec<&str> = Vec::new();
+    for (index, part) in path.split(['/', '\\']).enumerate() {
+        match (part, parts.last()) {
+            (".", _) => {}
+            ("", _) if index > 0 => {}
+            ("..", Some(&last)) if !["", ".."].contains(&last) => _ = parts.pop(),
+            _ => parts.push(part),
+        }
+    }
+    parts.join("/")
+}
+
 /// The candidate that is most like what was typed, as a whole or from one of its words on.
 pub fn nearest<'a>(typed: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let typed: String = typed.to_lowercase().chars().take(100).collect();
@@ -172,6 +186,13 @@ mod tests {
             for bytes in encodings {
                 assert_eq!(decode(&bytes), "a = é\nb\n");
             }
+        }
+    }
+
+    #[test]
+    fn a_plain_path_has_no_detours() {
+        for (path, plain) in [("./a/../inc//x", "inc/x"), (r"a\..\..\..\x", "../../x"), ("/a/./b/../x", "/a/x")] {
+            assert_eq!(plain_path(path), plain);
         }
     }
 

@@ -1,8 +1,10 @@
 //! `spirvet targets`.
 
+use std::collections::BTreeSet;
+
 use comfy_table::{Table, presets};
 
-use super::{CLEAN, Status, print};
+use super::{CLEAN, Status, Stream, print};
 use crate::device::Limit::{self, *};
 use crate::device::disguise::Portrait;
 use crate::device::targets::{self, BUNDLED, Target};
@@ -32,6 +34,9 @@ pub fn list(options: Options) -> Status {
     } else {
         targets::resolve(options.targets.iter().map(String::as_str))?
     };
+    for complaint in BTreeSet::from_iter(targets.iter().flat_map(|target| &target.complaints)) {
+        _ = Stream::Stderr.write(&format!("warning: {}\n", escape(complaint)));
+    }
     if options.facts {
         let row = |target: Target| {
             let portrait = Portrait::of(&target)?;

@@ -9,6 +9,7 @@ mod limits;
 mod profile;
 mod requirements;
 pub mod shapes;
+mod spelling;
 mod stages;
 pub mod targets;
 mod unknowns;

@@ -1,14 +1,21 @@
 //! Reads Vulkan Profiles JSON, which is also what vulkan.gpuinfo.org and `vulkaninfo --json` write.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 use serde::Deserialize;
+use serde::de::IgnoredAny;
 use serde_json::{Map, Value};
 
 use super::shapes::ShapeList;
 use super::{FEATURE_STRUCTS, Facts, Kind, Limit, Origin, PROPERTY_STRUCTS, Stage, Version};
 use crate::text;
+
+/// The largest published file has half a MiB.
+const MAX_MEBIBYTES: u64 = 8;
+
+/// The members that only wrap another struct, from the outside in.
+pub(super) const WRAPPERS: [&str; 3] = ["features", "properties", "limits"];
 
 /// `VK_SUBGROUP_FEATURE_..._BIT`, in the order of the bits.
 const SUBGROUP_OPERATIONS: [&str; 11] = [
@@ -27,20 +34,29 @@ const SUBGROUP_OPERATIONS: [&str; 11] = [
 
 #[derive(Deserialize)]
 pub(super) struct ProfileFile {
-    capabilities: BTreeMap<String, Block>,
+    pub capabilities: BTreeMap<String, Block>,
     pub profiles: BTreeMap<String, Profile>,
 }
 
 #[derive(Deserialize)]
 pub(super) struct Profile {
     #[serde(rename = "api-version")]
-    api_version: String,
+    pub api_version: String,
     #[serde(default)]
     pub label: String,
     capabilities: Vec<Blocks>,
     /// Profiles that this one builds on.
     #[serde(default, rename = "profiles")]
     pub required: Vec<String>,
+    #[serde(flatten)]
+    pub others: BTreeMap<String, IgnoredAny>,
+}
+
+impl Profile {
+    /// Each once.
+    pub fn block_names(&self) -> impl Iterator<Item = &String> {
+        BTreeSet::from_iter(self.capabilities.iter().flat_map(Blocks::names)).into_iter()
+    }
 }
 
 #[derive(Deserialize)]
@@ -50,17 +66,28 @@ enum Blocks {
     AnyOf(Vec<String>),
 }
 
+impl Blocks {
+    fn names(&self) -> &[String] {
+        match self {
+            Self::Required(name) => std::slice::from_ref(name),
+            Self::AnyOf(names) => names,
+        }
+    }
+}
+
 #[derive(Default, Deserialize)]
 #[serde(default)]
 pub(super) struct Block {
     pub extensions: Map<String, Value>,
     pub features: BTreeMap<String, Map<String, Value>>,
     pub properties: Map<String, Value>,
+    #[serde(flatten)]
+    pub others: BTreeMap<String, IgnoredAny>,
 }
 
 impl ProfileFile {
     pub fn read(path: &Path) -> Result<Self, String> {
-        let json = text::read(path).map_err(|error| error.to_string())?;
+        let json = text::read_at_most(path, MAX_MEBIBYTES).map_err(|error| error.to_string())?;
         let mut file: Self =
             serde_json::from_str(&json).map_err(|error| format!("it is not Vulkan Profiles JSON: {error}"))?;
         // LunarG's minimums also claim features that Vulkan requires only together with an extension, such as
@@ -100,12 +127,8 @@ impl ProfileFile {
             .ok_or_else(|| format!("`{}` is not an api-version such as 1.3.204", profile.api_version))?;
         let mut facts = Facts { version, ..Facts::default() };
         for blocks in &profile.capabilities {
-            let names = match blocks {
-                Blocks::Required(name) => std::slice::from_ref(name),
-                Blocks::AnyOf(names) => names,
-            };
             let mut shared: Option<Facts> = None;
-            for name in names {
+            for name in blocks.names() {
                 let block =
                     self.capabilities.get(name).ok_or_else(|| format!("it has no capabilities block `{name}`"))?;
                 let choice =
@@ -121,7 +144,7 @@ impl ProfileFile {
     }
 }
 
-fn parse_version(text: &str) -> Option<Version> {
+pub(super) fn parse_version(text: &str) -> Option<Version> {
     let mut parts = text.trim().strip_prefix("1.")?.split('.').map(|part| part.parse().ok());
     Some(Version { minor: parts.next()??, patch: parts.next().unwrap_or(Some(0))? })
 }
@@ -138,9 +161,8 @@ fn in_common(mut a: Facts, b: &Facts) -> Facts {
     a
 }
 
-/// Steps into the members that only wrap another struct.
-fn unwrap<'a>(members: &'a Map<String, Value>, wrappers: &[&str]) -> &'a Map<String, Value> {
-    wrappers
+fn unwrap(members: &Map<String, Value>) -> &Map<String, Value> {
+    WRAPPERS
         .iter()
         .fold(members, |members, &wrapper| members.get(wrapper).and_then(Value::as_object).unwrap_or(members))
 }
@@ -154,8 +176,7 @@ impl Block {
             let known =
                 FEATURE_STRUCTS.iter().filter(|known| known.names.contains(&name)).flat_map(|known| known.members);
             for &(_, feature) in known {
-                let Some(value) = unwrap(members, &["features"]).get(feature.member()).filter(|value| !value.is_null())
-                else {
+                let Some(value) = unwrap(members).get(feature.member()).filter(|value| !value.is_null()) else {
                     continue;
                 };
                 let is_on = number(value)
@@ -188,7 +209,7 @@ impl Block {
             // Reports add a suffix to core structs that never had one.
             let is_home =
                 |known: &&str| *known == home || *known == home.trim_end_matches("KHR").trim_end_matches("EXT");
-            let members = unwrap(members, &["properties", "limits"]);
+            let members = unwrap(members);
             let known = PROPERTY_STRUCTS.iter().filter(|known| known.names.iter().any(is_home));
             for &(_, own_name, limit) in known.flat_map(|known| known.members) {
                 let Some(value) = member(members, own_name, limit).filter(|value| !value.is_null()) else { continue };

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::generated::{CAPABILITIES, FEATURE_STRUCTS, MANDATORY_FEATURES, SPIRV_EXTENSIONS};
 use super::profile::ProfileFile;
 use super::requirements::Way;
-use super::{Condition, Device, Facts, Origin, PROPERTY_STRUCTS};
+use super::{Condition, Device, Facts, Origin, PROPERTY_STRUCTS, spelling};
 use crate::text;
 
 /// A target as it is stated, before the specification's minimums are filled in.
@@ -26,6 +26,9 @@ pub struct Target {
     /// `None` if it is bundled.
     #[serde(skip)]
     pub file: Option<PathBuf>,
+    /// The keys of its file that are not read, each in a sentence.
+    #[serde(skip)]
+    pub complaints: Vec<String>,
 }
 
 impl Target {
@@ -139,10 +142,13 @@ fn read_file(path: &Path, only: Option<&str>) -> Result<Vec<Target>, String> {
         return Err(format!("it has no profile `{only}`, only {}", text::list(file.profiles.keys(), "and")));
     }
     let target = |(name, profile): (&String, &super::profile::Profile)| {
-        let mut facts = Facts::default();
+        let (mut facts, mut unread) = (Facts::default(), BTreeSet::new());
         visit(name, &file, path, &mut { MAX_REQUIRED_PROFILES }, &mut |part| {
             facts.join(&match part {
-                Part::Stated(file, name) => file.own_facts(name, &file.profiles[name])?,
+                Part::Stated(file, name) => {
+                    unread.extend(spelling::unread_keys(file, name));
+                    file.own_facts(name, &file.profiles[name])?
+                }
                 Part::Bundled(target) => target.facts.clone(),
             });
             Ok(())
@@ -157,6 +163,7 @@ fn read_file(path: &Path, only: Option<&str>) -> Result<Vec<Target>, String> {
             groups: Vec::new(),
             facts,
             file: Some(path.into()),
+            complaints: unread.iter().map(|key| format!("for the target file `{}`, {key}", path.display())).collect(),
         })
     };
     chosen.into_iter().map(target).collect()

@@ -1,17 +1,18 @@
 //! What the commands add to a shader's findings, at a cost that the layer does not pay.
 
+use super::comments::Comments;
 use super::finding::Lasting;
-use super::{Excuse, Finding, Hash, IdFilter};
+use super::{Excuse, Finding, Hash};
 use crate::spirv::{Fingerprint, Module, SourceMap};
 
-/// Returns what is wrong with the shader's `allow` comments.
-pub fn annotate(findings: &mut [&mut Finding], module: &Module, is_for_baseline: bool) -> Vec<String> {
-    if findings.is_empty() {
-        return Vec::new();
+/// Returns what became of the shader's `allow` comments.
+pub fn annotate(findings: &mut [&mut Finding], module: &Module, is_for_baseline: bool) -> Comments {
+    if findings.is_empty() && !module.may_have_comments() {
+        return Comments::default();
     }
     let (sources, file) = (SourceMap::new(module), module.source_file());
     let fingerprint = is_for_baseline.then(|| Fingerprint::of(module));
-    for finding in findings {
+    for finding in &mut *findings {
         finding.context.source_file.clone_from(&file);
         if finding.is_allowed_by(&sources) {
             finding.excuse = Some(Excuse::Allowed);
@@ -19,8 +20,7 @@ pub fn annotate(findings: &mut [&mut Finding], module: &Module, is_for_baseline:
         finding.lasting =
             fingerprint.as_ref().map(|fingerprint| lasting(finding, module, &sources, fingerprint).into());
     }
-    let problems = sources.allowances().iter().filter_map(|found| IdFilter::default().add(&found.rule).err());
-    problems.map(|problem| format!("in a comment of `{}`, {problem}", file.as_deref().unwrap_or("a shader"))).collect()
+    Comments::of(&sources, findings)
 }
 
 /// A subject has ids as `%7`, and lines as ` line 12`. Neither outlasts an edit.

@@ -9,7 +9,7 @@ use super::annotation::replace_numbers;
 use super::{Finding, text as render};
 use crate::rules::catalogue::number_of;
 use crate::spirv::Capability;
-use crate::text::{counted, escape, list};
+use crate::text::{counted, escape, list, plain_path};
 
 const NAMED_SHADERS: usize = 3;
 /// Further causes of one rule get a line each, and those past twice as many only a count.
@@ -69,7 +69,13 @@ fn causes<'a>(findings: &[&'a Finding]) -> Vec<Vec<&'a Finding>> {
     let mut indices = HashMap::default();
     for &finding in findings.iter().filter(|finding| !is_echo(finding)) {
         // One line of source may be compiled into many shaders, each with a witness of its own.
-        let line = finding.site.file.as_ref().zip(finding.site.line).filter(|_| finding.id.starts_with("SPIRVET-"));
+        let line = finding
+            .site
+            .file
+            .as_deref()
+            .map(plain_path)
+            .zip(finding.site.line)
+            .filter(|_| finding.id.starts_with("SPIRVET-"));
         let words = line.is_none().then(|| replace_numbers(without_disguise(finding), "%", |_| String::new()));
         let earlier = finding.earlier.as_ref().map(|site| site.line);
         let index = *indices.entry((finding.severity, &finding.id, line, earlier, words)).or_insert(causes.len());

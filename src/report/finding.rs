@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::rules::catalogue::{is_named_by, url_of};
 use crate::rules::{Fault, Rule, Severity, is_fault_of_naga, notices, stage_of};
-use crate::spirv::{Module, Place, SourceMap};
+use crate::spirv::{Allowance, Module, Place, SourceMap};
 
 /// Shown as 16 hexadecimal digits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -260,16 +260,16 @@ impl Finding {
 
     /// Whether a comment in the shader's source covers it.
     pub fn is_allowed_by(&self, sources: &SourceMap) -> bool {
-        let is_near = |(file, line): &(String, u32)| {
-            let is_covered = |site: &Site| {
-                site.file.as_ref() == Some(file) && site.line.is_some_and(|own| own.wrapping_sub(*line) <= 1)
-            };
-            is_covered(&self.site) || self.earlier.as_deref().is_some_and(is_covered)
+        sources.allowances().iter().any(|allowance| self.is_covered_by(allowance))
+    }
+
+    pub(super) fn is_covered_by(&self, Allowance { rule, comment, is_for_whole_shader }: &Allowance) -> bool {
+        let is_near = |site: &Site| {
+            site.file.as_ref() == Some(&comment.file)
+                && site.line.zip(comment.line).is_some_and(|(own, line)| own.wrapping_sub(line) <= 1)
         };
-        sources
-            .allowances()
-            .iter()
-            .any(|found| found.place.as_ref().is_none_or(is_near) && is_named_by(&self.id, &found.rule))
+        (*is_for_whole_shader || is_near(&self.site) || self.earlier.as_deref().is_some_and(is_near))
+            && is_named_by(&self.id, rule)
     }
 
     /// Whether the run could not check something that it should have, which no option can excuse.

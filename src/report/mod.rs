@@ -17,6 +17,8 @@ pub mod causes;
 #[cfg(feature = "cli")]
 mod collection;
 #[cfg(feature = "cli")]
+pub mod comments;
+#[cfg(feature = "cli")]
 pub mod github;
 #[cfg(feature = "cli")]
 pub mod junit;

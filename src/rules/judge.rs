@@ -70,6 +70,17 @@ impl<'d> Judge<'d> {
         Self { devices, floor, entry: None, faults: Vec::new() }
     }
 
+    /// Puts questions to fewer devices.
+    pub(super) fn among(&mut self, devices: &[Arc<Device>], check: impl FnOnce(&mut Judge)) {
+        let mut fewer = Judge { devices, faults: std::mem::take(&mut self.faults), ..*self };
+        check(&mut fewer);
+        self.faults = fewer.faults;
+    }
+
+    pub(super) fn panel(&self) -> &'d [Arc<Device>] {
+        self.devices
+    }
+
     #[inline]
     pub fn is_clean(&self) -> bool {
         self.faults.is_empty()

@@ -19,6 +19,8 @@ mod shader;
 mod subgroups;
 mod workgroups;
 
+use std::sync::Arc;
+
 pub use builtins::{UNCHECKED, primitive_id};
 pub use catalogue::{Rule, Severity};
 use code::entry_point;
@@ -26,11 +28,12 @@ pub use code::entry_point::stage_of;
 pub use code::specialization;
 pub use code::words::read_code;
 pub use judge::{Claim, Fault, Judge};
+pub use requirements::capabilities::able_to_run;
 use shader::Shader;
 pub use shader::{Route, StageSetup, SubgroupSetup};
 pub use workgroups::explicit_layout::is_fault_of_naga;
 
-use crate::device::Stage;
+use crate::device::{Device, Stage};
 use crate::spirv::{Constants, Module, Specialization, WorkgroupSize};
 
 pub fn check_module(judge: &mut Judge, module: &Module, route: Route) {
@@ -87,12 +90,13 @@ pub fn check_stage(
     let found =
         module.and_then(|module| Some((module, entry_point::find(judge, module, stage, entry_name, setup.route)?)));
     judge.entry = found.map(|(_, index)| index);
-    check_setup(judge, stage, setup);
+    let able = module.map_or(judge.panel().into(), |module| able_to_run(judge.panel(), module));
+    check_setup(judge, &able, stage, setup);
     let (module, index) = found?;
     let entry = &module.entry_points()[index];
     let constants = Constants::new(module, setup.specialization);
     let shader = Shader { module, entry, usage: module.usage(entry), constants: &constants, route: setup.route };
-    check_specialized(judge, &shader, setup);
+    judge.among(&able, |judge| check_specialized(judge, &shader, setup));
     Some(index)
 }
 
@@ -102,20 +106,21 @@ pub fn check_stages(judge: &mut Judge, module: &Module, entry_name: Option<&[u8]
         return entry_point::report_missing(judge, module, None, name, setup.route);
     }
     let constants = Constants::new(module, setup.specialization);
+    let able = able_to_run(judge.panel(), module);
     Shader::for_each(judge, &constants, setup.route, |judge, shader| {
         let is_wanted =
             entry_name.is_none_or(|name| module.instruction(shader.entry.at).bytes(3).eq(name.iter().copied()));
         if let (true, Some(stage)) = (is_wanted, shader.stage()) {
-            check_setup(judge, stage, setup);
-            check_specialized(judge, shader, setup);
+            check_setup(judge, &able, stage, setup);
+            judge.among(&able, |judge| check_specialized(judge, shader, setup));
         }
     });
 }
 
 /// What needs no code.
-fn check_setup(judge: &mut Judge, stage: Stage, setup: &StageSetup) {
+fn check_setup(judge: &mut Judge, able: &[Arc<Device>], stage: Stage, setup: &StageSetup) {
     requirements::stages::check_stage(judge, stage, setup.route);
-    subgroups::size::check_setup(judge, stage, setup);
+    judge.among(able, |judge| subgroups::size::check_setup(judge, stage, setup));
 }
 
 fn check_specialized(judge: &mut Judge, shader: &Shader, setup: &StageSetup) {

@@ -11,8 +11,9 @@ rules! {
         "The input is past one of spirvet's own limits, so part of it was not checked. The call went ahead."
         "Split the module, or fix the findings so far and run again.";
     pub BAD_SETTING: Warning ["SPIRVET-bad-setting"]
-        "A setting has a wrong key or value, or names a file that cannot be used. The other settings still apply."
-        "Correct the setting.";
+        "A setting has a wrong key or value, or names a file that cannot be used; or a target's file has a key that is \
+         not read. Everything else still applies."
+        "Correct the setting or the file.";
     pub UNREADABLE: Error ["SPIRVET-unreadable-input"]
         "`spirvet check` could not read a path as a SPIR-V module, and exits with status 2. The other paths are still checked."
         "Give it compiled .spv files, or folders that hold them.";

@@ -191,7 +191,9 @@ impl Settings {
             "shader_folder" => self.shader_folder = Some(path_of(&stated.value)),
             _ => {
                 for item in items(&whole) {
-                    self.add_targets(targets::resolve([item]).map_err(&mut *complain).unwrap_or_default());
+                    let mut found = targets::resolve([item]).map_err(&mut *complain).unwrap_or_default();
+                    found.iter_mut().flat_map(|target| target.complaints.drain(..)).for_each(&mut *complain);
+                    self.add_targets(found);
                 }
             }
         }

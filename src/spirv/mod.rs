@@ -18,6 +18,7 @@ pub use layout::footprint::{Footprint, Variables};
 pub use layout::interface::Varying;
 pub use module::{Builtin, EntryPoint, Fingerprint, MAGIC, Malformed, Module, Resource, ResourceKind, Type, hash_of};
 pub use rspirv::spirv::{BuiltIn, Capability, Decoration, ExecutionMode, ExecutionModel, Op, Scope, StorageClass};
+pub use source::comments::{Allowance, Comment};
 pub use source::lines::{Place, SourceMap};
 pub use source::origin::Language;
 pub use syntax::grammar::{all_capabilities, arrival_of_capability, capability_names, is_known_extension};

@@ -8,6 +8,7 @@ use crate::cli::rehearsals::{self, Rehearsed};
 use crate::device::Stage;
 use crate::report::annotation::annotate;
 use crate::report::baseline::Sighting;
+use crate::report::comments::Comments;
 use crate::report::matrix::Unjudged;
 use crate::report::{Context, Finding, Hash, json};
 use crate::rules::launches::dispatch::{self, Bound};
@@ -32,7 +33,7 @@ pub struct Checked {
     pub stages: Vec<Coverage>,
     pub unjudged: Option<Unjudged>,
     pub sighting: Option<Sighting>,
-    pub notes: Vec<String>,
+    pub comments: Comments,
     /// The keys of constants that the module has, or may have.
     pub found_keys: BTreeSet<String>,
     /// Those that the project file sets for it.
@@ -75,7 +76,7 @@ impl Checker<'_> {
             }));
         }
         checked.findings.extend(rehearsals::merge(checked.rehearsed.drain(..)));
-        checked.notes = annotate(&mut Vec::from_iter(&mut checked.findings), module, has_baseline);
+        checked.comments = annotate(&mut Vec::from_iter(&mut checked.findings), module, has_baseline);
         checked.findings.iter_mut().for_each(|finding| scope.excuse(finding));
         let sighting = has_baseline.then_some(Sighting { context, fingerprint: None, is_launched: false });
         Ok(Checked { unjudged: scope.unjudged, sighting, ..checked })
@@ -121,6 +122,7 @@ impl Checker<'_> {
         let entries =
             entries.filter(|&entry| pipeline.entry.as_ref().is_none_or(|name| *name == module.entry_name(&all[entry])));
         let dispatches = Vec::from_iter(pipeline.launches.iter().map(|launch| launch.dispatch()));
+        let able = rules::able_to_run(&scope.devices, module);
         // Each takes a walk over the module, so a large module gets fewer.
         let most = (MAX_REHEARSED_WORDS / module.words().len()).clamp(1, MAX_REHEARSED_ENTRIES);
         for (nth, entry) in entries.enumerate() {
@@ -160,7 +162,7 @@ impl Checker<'_> {
             if self.prints_results {
                 _ = Stream::Stdout.write(&json::line(&request.results()));
             }
-            let rehearse = |dispatch| Rehearsed::of(&scope.devices, &Request { dispatch, ..request }, context);
+            let rehearse = |dispatch| Rehearsed::of(&able, &Request { dispatch, ..request }, context);
             let all = Vec::from_iter([None].into_iter().chain(dispatches.iter().map(Some)).filter_map(rehearse));
             checked.stages.extend(all.iter().map(|rehearsed| rehearsed.coverage).max());
             checked.rehearsed.extend(all.into_iter().flat_map(|rehearsed| rehearsed.findings));

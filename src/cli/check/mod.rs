@@ -142,15 +142,14 @@ fn report(verdicts: Vec<Verdict>, flagged_keys: BTreeSet<String>, mut outcome: O
     notices.into_iter().for_each(|notice| outcome.add(notice));
 
     let mut stages = Vec::new();
-    let mut notes = BTreeSet::new();
     for checked in verdicts.into_iter().flatten() {
         stages.extend(checked.stages);
-        notes.extend(checked.notes);
+        outcome.comments.join(checked.comments);
         outcome.unjudged.extend(checked.unjudged);
         outcome.sightings.extend(checked.sighting);
         checked.findings.into_iter().for_each(|finding| outcome.add(finding));
     }
-    outcome.notes.extend(rehearsals::tally(stages.into_iter()).into_iter().chain(notes));
+    outcome.notes.extend(rehearsals::tally(stages.into_iter()));
     for key in flagged_keys.difference(&found_keys).filter(|_| modules > 0) {
         outcome.notes.push(format!("no module has the specialization constant {key} that --spec sets"));
     }

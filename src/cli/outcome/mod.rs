@@ -14,6 +14,7 @@ use quick_junit::NonSuccessKind;
 use super::project::{FailOn, Project};
 use super::{CLEAN, COULD_NOT_CHECK, FINDINGS, Status, Stream, cannot};
 use crate::report::baseline::{Baseline, Sighting};
+use crate::report::comments::Comments;
 use crate::report::matrix::Unjudged;
 use crate::report::summary::Summary;
 use crate::report::{Collection, Excuse, Finding, causes, github, json, junit, sarif, text};
@@ -79,6 +80,7 @@ pub struct Outcome {
     pub offers_saving: bool,
     pub rehearses: bool,
     pub notes: Vec<String>,
+    pub comments: Comments,
     /// Something was not checked that should have been, which no option can excuse.
     pub is_incomplete: bool,
     /// Some shaders may have been left out, so one that is missing need not be gone.
@@ -122,6 +124,7 @@ impl Outcome {
             summary,
             collection,
             notes,
+            comments: Comments::default(),
             is_incomplete: false,
             is_partial: false,
             entry: None,
@@ -160,10 +163,11 @@ impl Outcome {
 
     /// `checked` reads "checked 3 modules".
     pub fn finish(mut self, checked: &str) -> Status {
+        self.project.complaints_of_targets().into_iter().for_each(|notice| self.add(notice));
         let mut all = std::mem::take(&mut self.collection).into_findings();
         let mut targets = self.project.targets_in_use();
         let mut notes = self.notes.clone();
-        notes.extend(self.project.unmatched().chain(self.failure.clone()));
+        notes.extend(self.project.unmatched().chain(self.comments.notes()).chain(self.failure.clone()));
         let baseline = self.use_baseline(&mut all);
         crate::report::fold_compiler_faults(&mut all);
         let (hidden, findings): (Vec<&Finding>, Vec<&Finding>) =

@@ -1,5 +1,6 @@
 //! What a project says of one shader.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -8,6 +9,7 @@ use super::{Patterns, Pipeline, Policy, Project};
 use crate::device::{Device, Requirement};
 use crate::report::matrix::Unjudged;
 use crate::report::{Context, Excuse, Finding};
+use crate::rules::notices;
 use crate::spirv::{self, Module};
 use crate::text;
 
@@ -31,6 +33,16 @@ impl Scope<'_> {
 }
 
 impl Project {
+    pub fn complaints_of_targets(&self) -> Vec<Finding> {
+        let complaints = BTreeSet::from_iter(self.targets.iter().flat_map(|target| &target.complaints));
+        let notice = |complaint: &String| {
+            let mut notice = Finding::notice(notices::BAD_SETTING, complaint.clone());
+            self.scope(&Context::default(), None).excuse(&mut notice);
+            notice
+        };
+        complaints.into_iter().map(notice).collect()
+    }
+
     /// A path counts from any of its folders on, but not from one above the project, which differs between checkouts.
     fn names_in(&self, context: &Context) -> Vec<String> {
         let in_project = |path: &Path| Some(text::of_path(path.strip_prefix(self.folder.as_ref()?).ok()?));

@@ -1,6 +1,6 @@
 //! The shaders of a run that has ended: their late names, what the project says of them, and saving them.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::path::Path;
 
 use rayon::prelude::*;
@@ -60,18 +60,14 @@ fn read(channel: &Channel, hash: Hash) -> Option<Module> {
 pub fn settle(mut findings: Vec<Finding>, names: &Names, channel: &Channel, outcome: &mut Outcome) -> Vec<Finding> {
     let project = &outcome.project;
     let mut by_shader: BTreeMap<Option<Hash>, Vec<&mut Finding>> = BTreeMap::new();
-    if project.tells_shaders_apart() {
-        by_shader.extend(channel.shaders().into_iter().map(|hash| (Some(hash), Vec::new())));
-    }
+    by_shader.extend(channel.shaders().into_iter().map(|hash| (Some(hash), Vec::new())));
     for finding in &mut findings {
         names.fill(&mut finding.context);
         by_shader.entry(finding.context.shader).or_default().push(finding);
     }
     let settle_one = |(hash, mut findings): (Option<Hash>, Vec<&mut Finding>)| {
         let module = hash.and_then(|hash| read(channel, hash));
-        let notes = Vec::from_iter(
-            module.iter().flat_map(|module| annotate(&mut findings, module, project.baseline.is_some())),
-        );
+        let comments = module.as_ref().map(|module| annotate(&mut findings, module, project.baseline.is_some()));
         for finding in findings {
             let scope = project.scope(&finding.context, module.as_ref());
             scope.excuse(finding);
@@ -81,10 +77,10 @@ pub fn settle(mut findings: Vec<Finding>, names: &Names, channel: &Channel, outc
         }
         let unjudged =
             hash.zip(module).and_then(|(hash, module)| project.scope(&names.of(hash, &module), Some(&module)).unjudged);
-        (notes, unjudged)
+        (comments, unjudged)
     };
-    let (notes, unjudged): (Vec<_>, Vec<_>) = by_shader.into_par_iter().map(settle_one).unzip();
-    outcome.notes.extend(BTreeSet::from_iter(notes.into_iter().flatten()));
+    let (comments, unjudged): (Vec<_>, Vec<_>) = by_shader.into_par_iter().map(settle_one).unzip();
+    comments.into_iter().flatten().for_each(|comments| outcome.comments.join(comments));
     outcome.unjudged.extend(unjudged.into_iter().flatten());
     findings.retain(|finding| finding.count > 0);
     findings

@@ -14,7 +14,7 @@ use crate::device::Outline;
 use crate::layer::delivery::{Outbox, Scene};
 use crate::rehearsal::Dispatch;
 use crate::report::{Context, Hash};
-use crate::rules::{StageSetup, rehearsed};
+use crate::rules::{Judge, StageSetup, able_to_run, rehearsed};
 use crate::spirv::Module;
 
 const MAX_DISPATCHES: usize = 4;
@@ -80,7 +80,7 @@ impl Watch {
         if let Some(known) = known {
             return known;
         }
-        let devices = device.panel().iter().map(|device| Outline::of(device)).collect();
+        let devices = able_to_run(device.panel(), module).iter().map(|device| Outline::of(device)).collect();
         let record = StageRecord {
             key,
             context,
@@ -154,7 +154,8 @@ impl Watch {
 
     fn rehearse(&self, device: &Device, dispatch: Option<&Dispatch>, outbox: &mut Outbox) {
         let Some((stage, module)) = &self.own else { return };
-        let mut judge = device.judge();
+        let able = able_to_run(device.panel(), module);
+        let mut judge = Judge::new(&able, device.instance.reporter.floor());
         let setup = stage.setup();
         rehearsed::rehearse(&mut judge, &stage.request(module, &setup, dispatch));
         device.instance.reporter.deliver(judge.into_faults(), outbox, || Scene {

@@ -1,6 +1,9 @@
 //! What a module's version, capabilities and extensions need of the device.
 
-use crate::device::{Device, Requirement};
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use crate::device::{Device, Origin, Requirement};
 use crate::rules::catalogue::rules;
 use crate::rules::{Claim, Judge, Route, code, notices};
 use crate::spirv::{Capability, Module, Offset, Place, arrival_of_capability, capability_names, is_known_extension};
@@ -38,6 +41,28 @@ pub(in crate::rules) fn check_module(judge: &mut Judge, module: &Module, route: 
     for (name, at) in module.extensions() {
         check_extension(judge, &name, at, route);
     }
+}
+
+/// Leaves out the targets that lack the module's version, or one of its capabilities or extensions. No pipeline exists
+/// there, and `check_module` has said why. The live device stays, since the application goes ahead on it.
+pub fn able_to_run<'d>(devices: &'d [Arc<Device>], module: &Module) -> Cow<'d, [Arc<Device>]> {
+    let is_able = |device: &&Arc<Device>| device.origin == Origin::Live || !is_refused_by(device, module);
+    if devices.iter().all(|device| is_able(&device)) {
+        devices.into()
+    } else {
+        devices.iter().filter(is_able).cloned().collect()
+    }
+}
+
+fn is_refused_by(device: &Device, module: &Module) -> bool {
+    let lacks = |requirement| device.shortfall(requirement).is_some();
+    let lacks_capability = |(number, _)| {
+        let requirements = capability_names(number).iter().filter_map(|name| Requirement::of_capability(name));
+        requirements.map(lacks).min() == Some(true)
+    };
+    device.newest_spirv_minor().is_some_and(|newest| module.version() > (1, newest))
+        || module.capabilities().any(lacks_capability)
+        || module.extensions().any(|(name, _)| Requirement::of_spirv_extension(&name).is_some_and(lacks))
 }
 
 fn check_version(judge: &mut Judge, module: &Module, route: Route) {

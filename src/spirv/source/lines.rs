@@ -10,8 +10,9 @@ use rspirv::grammar::OperandKind;
 use rspirv::grammar::reflect::is_block_terminator;
 use rspirv::spirv::{GroupOperation, SourceLanguage};
 
+use super::comments::{Allowance, Comment};
 use super::origin::DEBUG_SOURCE;
-use super::text::{Allowance, SourceText, find_identifier};
+use super::text::{SourceText, find_identifier};
 use crate::spirv::{Capability, Id, Instruction, Module, Offset, Op, Type};
 
 const DEBUG_GLOBAL_VARIABLE: u32 = 18;
@@ -175,7 +176,12 @@ impl<'m> SourceMap<'m> {
     }
 
     pub fn allowances(&self) -> &[Allowance] {
-        &self.text.allowances
+        &self.text.comments.allowances
+    }
+
+    /// Each with what is wrong with it.
+    pub fn malformed_comments(&self) -> &[(Comment, &'static str)] {
+        &self.text.comments.malformed
     }
 
     /// A line without its comments and blanks. One such as `barrier();` is like many others, so the code that leads up

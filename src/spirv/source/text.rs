@@ -2,6 +2,8 @@
 
 use foldhash::{HashMap, HashSet};
 
+use super::comments::Comments;
+
 pub(in crate::spirv) struct Line {
     pub text: String,
     /// The same bytes with comments blanked out.
@@ -10,21 +12,12 @@ pub(in crate::spirv) struct Line {
     pub is_conditional: bool,
 }
 
-/// One rule in a comment such as `// spirvet: allow(06530)`.
-pub struct Allowance {
-    pub rule: String,
-    /// The comment's file and line. `None` for the whole shader.
-    pub place: Option<(String, u32)>,
-}
-
 /// How far an attribute may stand from its function.
 const HEAD_LINES: u32 = 16;
-/// Beyond that many in a module, more would only cost time.
-const MAX_ALLOWANCES: usize = 1000;
 
 #[derive(Default)]
 pub(in crate::spirv) struct SourceText {
-    pub allowances: Vec<Allowance>,
+    pub comments: Comments,
     files: Vec<String>,
     file_indices: HashMap<String, usize>,
     /// Files with bytes that were not UTF-8, in them or before them in the same text.
@@ -48,14 +41,16 @@ impl SourceText {
         let mut number = 1u32;
         let mut conditions = 0u32;
         let mut is_damaged = false;
-        for (text, code) in text.lines().zip(blank_comments(text).lines()) {
+        let code = blank_comments(text);
+        let mut lines = text.lines().zip(code.lines());
+        for (text, code) in lines.by_ref() {
             is_damaged |= text.contains(char::REPLACEMENT_CHARACTER);
             self.damaged.extend(is_damaged.then_some(file));
-            self.read_allowances(text, code, file, number);
+            self.comments.read_line(text, code, &self.files[file], Some(number));
             let directive = code.trim_start().strip_prefix('#').map(str::trim_start).unwrap_or_default();
             if let Some(arguments) = directive.strip_prefix("line") {
                 // Past a directive that may be inactive, or that holds an expression, no number can be trusted.
-                let Some((next, name)) = parse_line_directive(arguments).filter(|_| conditions == 0) else { return };
+                let Some((next, name)) = parse_line_directive(arguments).filter(|_| conditions == 0) else { break };
                 file = name.map_or(file, |name| self.file_index(name));
                 number = next.saturating_add(counts_from_directive.into());
                 continue;
@@ -71,25 +66,7 @@ impl SourceText {
             }
             number = number.saturating_add(1);
         }
-    }
-
-    fn read_allowances(&mut self, text: &str, code: &str, file: usize, number: u32) {
-        // Prose that only mentions the words allows nothing.
-        let opens_comment = |&(start, _): &(usize, &str)| {
-            let before = text[..start].trim_end();
-            code.as_bytes().get(start) == Some(&b' ') && (before.is_empty() || before.ends_with(['/', '*', '!']))
-        };
-        for (start, mark) in text.match_indices("spirvet:").filter(opens_comment).take(4) {
-            let Some((verb, rest)) = text[start + mark.len()..].split_once('(') else { continue };
-            let place = match verb.trim() {
-                "allow" => Some((self.files[file].clone(), number)),
-                "allow-file" => None,
-                _ => continue,
-            };
-            let rules = rest.split_once(')').map_or("", |(rules, _)| rules).split(',').map(str::trim);
-            let room = MAX_ALLOWANCES - self.allowances.len();
-            self.allowances.extend(rules.take(room).map(|rule| Allowance { rule: rule.into(), place: place.clone() }));
-        }
+        lines.for_each(|(text, code)| self.comments.read_line(text, code, &self.files[file], None));
     }
 
     /// The nearest line that passes a test, from a function's own back to where the item before it ends.

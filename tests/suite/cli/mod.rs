@@ -4,6 +4,7 @@ mod adoption;
 mod baselines;
 pub mod check;
 mod commands;
+mod comments;
 mod disguises;
 mod dry_runs;
 mod embedded;

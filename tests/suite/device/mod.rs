@@ -1,4 +1,5 @@
 //! Targets and profiles.
 
+mod files;
 mod targets;
 mod verdicts;

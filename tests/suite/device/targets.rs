@@ -209,3 +209,35 @@ fn the_mobile_group_has_four_dated_reports() {
     let errors = found.iter().filter(|found| found["severity"] == "error").map(|found| &found["target"]);
     assert_eq!(Vec::from_iter(errors), ["arm-mali-g78", "arm-mali-g78, imagination-powervr-ge8300"]);
 }
+
+/// At 64 lanes it loses votes, and below that its subgroups race.
+fn for_no_width(kind: &str) -> Code {
+    let uses = "use KHR_shader_subgroup_ballot; layout(local_size_x = 64) in;";
+    let body = "if (subgroupElect()) last = gl_SubgroupID; n += subgroupBallot(n > 0).x;";
+    glsl(
+        "comp",
+        &format!("{uses} shared uint last; layout(binding = 0) buffer B {{ {kind} n; }}; void main() {{ {body} }}"),
+    )
+}
+
+#[test]
+fn a_target_that_cannot_run_a_shader_gets_only_that_finding() {
+    let on = |found: &[Value], target: &str| {
+        let own =
+            found.iter().filter(|found| found["targets"].as_array().is_some_and(|all| all.contains(&json!(target))));
+        Vec::from_iter(own.map(|found| found["id"].as_str().unwrap().rsplit('-').next().unwrap().to_owned()))
+    };
+    let options = "--target apple-m1,nvidia-rtx5080,vulkan-1.0";
+    let (single, double) = (findings(for_no_width("float"), options), findings(for_no_width("double"), options));
+    assert_eq!(
+        [on(&single, "apple-m1"), on(&double, "apple-m1"), on(&double, "nvidia-rtx5080")],
+        [["race"], ["08740"], ["race"]]
+    );
+    assert!(on(&single, "vulkan-1.0").iter().all(|id| id.starts_with("087")), "{single:?}");
+
+    let app = App::new(|_| _ = Gpu::open("float64").compute(Stage::compute(for_no_width("double")), DRY));
+    let folder = tempfile::tempdir().unwrap();
+    app.inside(spirvet(&format!("run --format json --output report {options} --")), "").current_dir(&folder).finish();
+    let live = json_lines(&std::fs::read_to_string(folder.path().join("report")).unwrap());
+    assert_eq!([on(&live, "apple-m1"), on(&live, "nvidia-rtx5080")], [["08740"], ["race"]]);
+}
