@@ -30,10 +30,11 @@ pub(super) fn find(text: &[u8]) -> Found<'static> {
             continue;
         };
         let mut list = read_list(text, start, width, LeadingZero::Decimal);
+        at = list.end.max(start + 1);
         if !list.code.starts_with(&MAGIC_BYTES) {
             list = read_list(text, start, width, LeadingZero::Octal);
+            at = at.max(list.end);
         }
-        at = list.end.max(start + 1);
         let (ranges, fragments) = binary::find(&list.code);
         found.fragments += fragments;
         if !ranges.is_empty() {
@@ -120,7 +121,7 @@ impl Gap {
                 [b'0'..=b'9' | b'\'' | b'"' | b'-', ..] => return Self { is_passable: has_comma || is_blank, ..gap },
                 [b'/', b'/', ..] => through(b"\n"),
                 [b'/', b'*', ..] => through(b"*/"),
-                [byte, ..] if byte.is_ascii_whitespace() || byte == b'\\' => at + 1,
+                [b'\\', byte, ..] | [byte, ..] if byte.is_ascii_whitespace() => at + 1,
                 [b',', ..] if !has_comma && (gap.closed == wrappers || wrappers == usize::MAX) => {
                     has_comma = true;
                     at + 1
@@ -164,4 +165,17 @@ fn name_in(mut before: &str, wrappers: usize, is_string: bool) -> Option<String>
 
 fn without_cast(before: &str) -> &str {
     before.trim_end().strip_suffix(')').and_then(|cast| Some(cast.rsplit_once('(')?.0)).unwrap_or(before).trim_end()
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn source_that_is_cut_anywhere_holds_no_module() {
+        let source = br#"{'\3', B{0x02}, "\x23\a\
+            \0", -1, /* 3 */ (char)'\'', 0b1_b, 0x07230203, \
+            3, 2, 035 // "\003"#;
+        for (start, end) in (0..source.len()).flat_map(|start| (start..=source.len()).map(move |end| (start, end))) {
+            assert!(super::find(&source[start..end]).modules.is_empty());
+        }
+    }
 }
