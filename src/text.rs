@@ -9,11 +9,6 @@ use std::path::Path;
 
 /// Reads UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, and makes every line end in `\n`.
 /// Bytes that fit none of these become U+FFFD.
-pub fn read(path: &Path) -> io::Result<String> {
-    std::fs::read(path).map(|bytes| decode(&bytes))
-}
-
-/// As [`read`], of a file that has a limit.
 pub fn read_at_most(path: &Path, max_mebibytes: u64) -> io::Result<String> {
     crate::os::files::read_at_most(path, max_mebibytes).map(|bytes| decode(&bytes))
 }
