@@ -427,7 +427,7 @@ class DisguiseTable:
             offset += size * count
         return offset
 
-    def structs(self) -> Iterable[dict[str, object]]:
+    def structs(self) -> Iterable[object]:
         registry = self.registry
         for name, struct in registry.structs.items():
             names = registry.names_of(name)
@@ -441,8 +441,10 @@ class DisguiseTable:
                 size = self.lay_out(element, 0, members)
                 yield {"properties": [name, registry.values[tag.attrib["values"]], size, members]}
 
-    def duties(self) -> Iterable[dict[str, object]]:
+    def duties(self) -> Iterable[object]:
         of_instance = {p.attrib["name"] for p in self.registry.providers if p.get("type") == "instance"}
+        # The registry has such a row for the other extensions that became features.
+        yield {"requires": [["VK_VERSION_1_4", "VK_KHR_push_descriptor"], ["pushDescriptor"]]}
         for provider in self.registry.providers:
             name = provider.attrib["name"]
             for block in filter(for_vulkan, provider.findall("require")):

@@ -47,6 +47,19 @@ impl Offer {
         }
     }
 
+    /// Whether a feature is only a later version's word for an extension that is offered.
+    pub fn stands_for_extension(&self, feature: &str) -> bool {
+        let took_in = |version: &String, extension: &String| {
+            REGISTRY.iter().any(|row| matches!(row, Row::Promoted(name, to) if (name, to) == (extension, version)))
+        };
+        REGISTRY.iter().any(|row| match row {
+            Row::Requires(given, any_of) if *any_of == [feature] => {
+                matches!(&given[..], [version, extension] if self.has(extension) && took_in(version, extension))
+            }
+            _ => false,
+        })
+    }
+
     fn has_all(&self, names: &[String]) -> bool {
         names.iter().all(|name| self.has(name))
     }

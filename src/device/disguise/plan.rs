@@ -60,7 +60,9 @@ fn features(offer: &Offer, providers: &[String], members: &[String]) -> Option<A
     if !is_there && providers == [PORTABILITY_SUBSET] {
         return None;
     }
-    let lacking = members.iter().enumerate().filter(|(_, name)| !is_there || !offer.features.contains(*name));
+    // An application may pass a later version's struct back as it got it, and that must not contradict the extensions.
+    let stays = |name: &String| if is_there { offer.features.contains(name) } else { offer.stands_for_extension(name) };
+    let lacking = members.iter().enumerate().filter(|(_, name)| !stays(name));
     Some(Answers { size: 4 * members.len(), members: lacking.map(|(index, _)| (4 * index, Answer::Off)).collect() })
 }
 

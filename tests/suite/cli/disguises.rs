@@ -258,8 +258,22 @@ fn a_promoted_extension_is_listed_only_with_its_features() {
         gpu.module(&empty());
         let listed = unsafe { gpu.instance.enumerate_device_extension_properties(gpu.physical) }.unwrap();
         let names = listed.iter().map(|found| found.extension_name_as_c_str().unwrap().to_str().unwrap());
-        println!("\nsaid {}", Vec::from_iter(names).join(" "));
+        let names = Vec::from_iter(names);
+        let mut told = vk::PhysicalDeviceVulkan12Features::default();
+        let mut head = vk::PhysicalDeviceFeatures2::default().push_next(&mut told);
+        unsafe { gpu.instance.get_physical_device_features2(gpu.physical, &mut head) };
+        for (extension, feature) in [
+            ("VK_KHR_draw_indirect_count", told.draw_indirect_count),
+            ("VK_KHR_sampler_mirror_clamp_to_edge", told.sampler_mirror_clamp_to_edge),
+            ("VK_EXT_descriptor_indexing", told.descriptor_indexing),
+            ("VK_EXT_sampler_filter_minmax", told.sampler_filter_minmax),
+            ("VK_EXT_shader_viewport_index_layer", told.shader_output_layer & told.shader_output_viewport_index),
+        ] {
+            assert!(feature == vk::TRUE || !names.contains(&extension), "{extension}");
+        }
+        println!("\nsaid {}", names.join(" "));
     });
+    as_every_target(&app, &[]);
     let listed = said_in(&app.inside(spirvet("run --as vulkan-1.2 --"), "").succeeds().stdout).remove(0);
     assert_has(&listed, &["VK_KHR_timeline_semaphore", "VK_KHR_maintenance1"]);
     for optional in ["VK_KHR_8bit_storage", "VK_KHR_shader_float16_int8", "VK_KHR_shader_atomic_int64"] {
