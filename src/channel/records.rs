@@ -7,6 +7,7 @@ use crate::device::disguise::Disguise;
 use crate::device::targets::Target;
 use crate::rehearsal::Dispatch;
 use crate::report::{Context, Finding};
+use crate::rules::fit::Surroundings;
 use crate::rules::rehearsed::Request;
 use crate::rules::{Route, StageSetup, SubgroupSetup};
 use crate::spirv::{Module, Specialization};
@@ -38,6 +39,10 @@ pub enum Record {
         subgroup_size: Option<u64>,
     },
     Stage(Box<StageRecord>),
+    Surroundings {
+        stage: u64,
+        around: Box<Surroundings>,
+    },
     Dispatch {
         stage: u64,
         dispatch: Dispatch,
@@ -54,6 +59,7 @@ pub struct StageRecord {
     pub specialization: Specialization,
     pub subgroups: SubgroupSetup,
     pub devices: Vec<Outline>,
+    pub uses_heaps: bool,
     pub is_rehearsed: bool,
 }
 
@@ -64,7 +70,7 @@ impl StageRecord {
             subgroups: self.subgroups,
             specialization: &self.specialization,
             is_assumed: false,
-            uses_heaps: false,
+            uses_heaps: self.uses_heaps,
             is_rehearsed: true,
         }
     }

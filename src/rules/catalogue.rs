@@ -71,6 +71,18 @@ impl Rule {
         Citation { key: Key::Id(self.ids[index]), severity: self.severity }
     }
 
+    /// The id that ends in some digits. In a constant, wrong digits fail the build.
+    pub(super) const fn numbered(self, digits: &str) -> Citation {
+        let mut index = 0;
+        loop {
+            let id = self.ids[index];
+            if id.as_bytes().split_at(id.len() - digits.len()).1.eq_ignore_ascii_case(digits.as_bytes()) {
+                return Citation { key: Key::Id(id), severity: self.severity };
+            }
+            index += 1;
+        }
+    }
+
     /// For a rule whose first id is for pipelines, and whose second is for shader objects.
     #[inline]
     pub(super) fn on(self, route: Route) -> Citation {
@@ -168,6 +180,10 @@ const TOPICS: &[(&str, &[&[Rule]])] = &[
             graphics::feedback::RULES,
             graphics::pipeline::RULES,
         ],
+    ),
+    (
+        "A stage in its pipeline",
+        &[fit::descriptors::RULES, fit::push_constants::RULES, fit::links::RULES, fit::vertices::RULES],
     ),
     ("Specialization", &[specialization::RULES]),
     ("Workgroups", &[workgroups::size::RULES, workgroups::memory::RULES, workgroups::explicit_layout::RULES]),

@@ -7,6 +7,7 @@
 mod builtins;
 pub mod catalogue;
 mod code;
+pub mod fit;
 pub mod graphics;
 mod judge;
 pub mod launches;
@@ -21,7 +22,7 @@ mod workgroups;
 
 use std::sync::Arc;
 
-pub use builtins::{UNCHECKED, primitive_id};
+pub use builtins::UNCHECKED;
 pub use catalogue::{Rule, Severity};
 use code::entry_point;
 pub use code::entry_point::stage_of;

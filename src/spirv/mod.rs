@@ -16,6 +16,7 @@ pub use constants::{Constants, Number, Specialization, WorkgroupSize};
 pub use layout::blocks::{BlockLayout, LayoutChecker, LayoutFault};
 pub use layout::footprint::{Footprint, Variables};
 pub use layout::interface::Varying;
+pub use layout::slots::{Numeric, Rate, Slot};
 pub use module::{Builtin, EntryPoint, Fingerprint, MAGIC, Malformed, Module, Resource, ResourceKind, Type, hash_of};
 pub use rspirv::spirv::{BuiltIn, Capability, Decoration, ExecutionMode, ExecutionModel, Op, Scope, StorageClass};
 pub use source::comments::{Allowance, Comment};

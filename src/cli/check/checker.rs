@@ -107,20 +107,28 @@ impl Checker<'_> {
             subgroups: pipeline.subgroups(),
             specialization: &constants.values,
             is_assumed: pipeline.is_assumed(),
-            uses_heaps: false,
+            uses_heaps: pipeline.uses_heaps,
             is_rehearsed: !self.rehearsal.no_rehearsal,
         };
         let variant = Some(Hash(StageSetup { specialization: &constants.for_variant, ..setup }.variant()));
         let context = || Context { variant, ..context.clone() };
         let mut judge = Judge::new(&scope.devices, Severity::Info);
         rules::check_stages(&mut judge, module, pipeline.entry.as_deref().map(str::as_bytes), &setup);
-        checked.findings.extend(Finding::all_of(judge.into_faults(), context, module));
-
         let all = module.entry_points();
         let stage = |entry: usize| stage_of(&all[entry]);
+        let is_picked =
+            |&entry: &usize| pipeline.entry.as_ref().is_none_or(|name| *name == module.entry_name(&all[entry]));
+        for around in &pipeline.surroundings {
+            if let Some(entry) =
+                (0..all.len()).filter(|&entry| stage(entry) == Some(Stage(around.stage))).find(is_picked)
+            {
+                rules::fit::check(&mut judge, (module, entry, &constants.values), around);
+            }
+        }
+        checked.findings.extend(Finding::all_of(judge.into_faults(), context, module));
+
         let entries = (0..all.len()).filter(|&entry| stage(entry).is_some_and(Stage::has_workgroups));
-        let entries =
-            entries.filter(|&entry| pipeline.entry.as_ref().is_none_or(|name| *name == module.entry_name(&all[entry])));
+        let entries = entries.filter(is_picked);
         let dispatches = Vec::from_iter(pipeline.launches.iter().map(|launch| launch.dispatch()));
         let able = rules::able_to_run(&scope.devices, module);
         // Each takes a walk over the module, so a large module gets fewer.

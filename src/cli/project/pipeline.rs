@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::rehearsal::Dispatch;
 use crate::rules::SubgroupSetup;
+use crate::rules::fit::Surroundings;
 use crate::spirv::{Constants, Decoration, Module, Specialization, Type};
 use crate::text;
 
@@ -41,6 +42,13 @@ pub struct Pipeline {
     #[arg(skip)]
     #[serde(rename = "dispatch", skip_serializing_if = "Vec::is_empty")]
     pub launches: Vec<Launch>,
+    /// Its resources come from descriptor heaps.
+    #[arg(skip)]
+    #[serde(rename = "descriptor-heaps", skip_serializing_if = "std::ops::Not::not")]
+    pub uses_heaps: bool,
+    #[arg(skip)]
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub surroundings: Vec<Surroundings>,
 }
 
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]

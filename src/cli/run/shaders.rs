@@ -88,11 +88,11 @@ pub fn settle(mut findings: Vec<Finding>, names: &Names, channel: &Channel, outc
 
 /// Every module and stage, under the names that its findings would have.
 pub fn sightings(names: &Names, stages: &Stages, channel: &Channel) -> Vec<Sighting> {
-    let stages = stages.by_shader();
+    let by_shader = stages.by_shader();
     let of_shader = |hash| {
         let module = read(channel, hash)?;
         let (own, fingerprint) = (names.of(hash, &module), Some(Hash(Fingerprint::of(&module).hash)));
-        let mut all = Vec::from_iter(stages.get(&hash).into_iter().flatten().map(|(record, dispatches)| {
+        let mut all = Vec::from_iter(by_shader.get(&hash).into_iter().flatten().map(|(record, dispatches)| {
             let mut context = Context { source_file: own.source_file.clone(), ..record.context.clone() };
             names.fill(&mut context);
             Sighting { context, fingerprint, is_launched: !dispatches.is_empty() }
@@ -132,7 +132,7 @@ impl<'a> Saved<'a> {
     }
 
     pub fn add(&mut self, names: &Names, stages: &Stages, channel: &Channel) -> Result<(), String> {
-        let stages = stages.by_shader();
+        let by_shader = stages.by_shader();
         for (hash, module) in channel.shaders().into_iter().filter_map(|hash| Some((hash, read(channel, hash)?))) {
             let name = names.of(hash, &module).name().map(|(_, name)| name).unwrap_or_default();
             // The application chooses the name, and it must make a file's name on any system.
@@ -141,9 +141,11 @@ impl<'a> Saved<'a> {
             let name = if stem.is_empty() { format!("{hash}.spv") } else { format!("{stem}-{hash}.spv") };
             replace_file(&self.folder.join(&name), module.bytes())?;
             let pipelines = self.modules.entry(name).or_default();
-            for (record, dispatches) in stages.get(&hash).into_iter().flatten() {
+            for (record, dispatches) in by_shader.get(&hash).into_iter().flatten() {
                 let mut pipeline = Pipeline::of(&module, record.entry, &record.specialization, record.subgroups);
                 pipeline.launches = dispatches.iter().map(Launch::of).collect();
+                pipeline.uses_heaps = record.uses_heaps;
+                pipeline.surroundings = stages.surroundings_of(record).into();
                 pipelines.push(pipeline);
             }
         }

@@ -14,6 +14,7 @@ use crate::cli::rehearsals::{self, Rehearsed};
 use crate::device::{Device, Outline};
 use crate::rehearsal::Dispatch;
 use crate::report::{Finding, Hash};
+use crate::rules::fit::Surroundings;
 use crate::rules::notices;
 use crate::rules::rehearsed::{Coverage, Reason, Request};
 use crate::spirv::Module;
@@ -31,6 +32,7 @@ pub struct Stages {
     stages: HashMap<u64, Arc<Stage>>,
     /// In the order that they came in.
     dispatches: HashMap<u64, Vec<Dispatch>>,
+    surroundings: HashMap<u64, Vec<Surroundings>>,
     panels: Vec<(Vec<Outline>, Panel)>,
     /// For each stage, how many of its jobs are not done.
     pending: BTreeMap<u64, usize>,
@@ -47,6 +49,7 @@ impl Stages {
             supposed_size,
             stages: HashMap::default(),
             dispatches: HashMap::default(),
+            surroundings: HashMap::default(),
             panels: Vec::new(),
             pending: BTreeMap::new(),
             done: Vec::new(),
@@ -74,6 +77,15 @@ impl Stages {
             known.push(dispatch.clone());
             self.start(stage, Some(dispatch));
         }
+    }
+
+    pub fn add_surroundings(&mut self, key: u64, around: Surroundings) {
+        let known = self.surroundings.entry(key).or_default();
+        known.extend((!known.contains(&around)).then_some(around));
+    }
+
+    pub fn surroundings_of(&self, record: &StageRecord) -> &[Surroundings] {
+        self.surroundings.get(&record.key).map_or(&[], Vec::as_slice)
     }
 
     /// The pipelines that were made of each shader.

@@ -1,84 +1,130 @@
-//! A graphics pipeline's stages together, and the little of its fixed-function state that they depend on.
-//!
-//! That state is ignored in many cases, and then may be garbage.
+//! Reads a graphics pipeline's create info. Many of its pointers are ignored, depending on the rest of it, and may then
+//! hold garbage. Only this file decides which.
 
-use ash::vk::{self, DynamicState, GraphicsPipelineLibraryFlagsEXT as Subset};
+use ash::vk::{self, DynamicState as Dynamic, GraphicsPipelineLibraryFlagsEXT as Subset};
 
-use super::raw;
-use crate::device::Stage;
-use crate::layer::state::{CheckedStage, Creation, Link};
-use crate::rules::graphics::pipeline::{self, Neighbours};
-use crate::spirv::Capability;
+use super::raw::{self, Chain};
+use super::stages;
+use crate::layer::state::{Device, VertexInput};
+use crate::rules::fit::{Attribute, Points};
 
-/// # Safety
-/// The info is valid.
-unsafe fn dynamic_states<'a>(info: &vk::GraphicsPipelineCreateInfo) -> &'a [DynamicState] {
-    // SAFETY: the caller's promise.
-    unsafe {
-        info.p_dynamic_state.as_ref().map_or(&[], |state| raw::slice(state.p_dynamic_states, state.dynamic_state_count))
-    }
-}
-
-/// # Safety
-/// The info is valid, and builds a vertex input that is not ignored.
-pub unsafe fn check_vertex_input(creation: &mut Creation, info: &vk::GraphicsPipelineCreateInfo) {
-    // SAFETY: the caller's promise. The state is read only where it is not dynamic.
-    let attributes = unsafe {
-        if dynamic_states(info).contains(&DynamicState::VERTEX_INPUT_EXT) {
-            return;
-        }
-        let Some(input) = info.p_vertex_input_state.as_ref() else { return };
-        raw::slice(input.p_vertex_attribute_descriptions, input.vertex_attribute_description_count)
-    };
-    if let Some(last) = attributes.iter().map(|attribute| attribute.location).max() {
-        creation.apply(|judge| pipeline::check_attribute(judge, last));
-    }
-}
-
-/// Returns the ends that another library may link to.
-///
-/// # Safety
-/// The info is valid, and builds these subsets.
-pub unsafe fn check_together(
-    creation: &mut Creation,
-    info: &vk::GraphicsPipelineCreateInfo,
+/// The parts of an info that are not ignored.
+pub struct Graphics<'a> {
+    info: &'a vk::GraphicsPipelineCreateInfo<'a>,
+    chain: Chain,
+    /// Those that it builds itself.
     subsets: Subset,
-    mut stages: Vec<CheckedStage>,
-) -> Link {
-    stages.sort_by_key(|stage| (stage.stage == Stage::FRAGMENT, stage.stage.0));
-    let has = |wanted| stages.iter().any(|stage| stage.stage == wanted);
-    let Some(last) = stages.last() else { return Link::default() };
-    if !subsets.contains(Subset::PRE_RASTERIZATION_SHADERS) {
-        return Link::open_at(creation, last);
-    }
-    let sets_rate = stages
-        .iter()
-        .filter_map(CheckedStage::code)
-        .any(|(module, _)| module.declares(Capability::FragmentShadingRateKHR));
-    // SAFETY: the caller's promise. Each pointer is read only where Vulkan does not ignore it.
-    let viewports = unsafe {
-        if subsets.contains(Subset::VERTEX_INPUT_INTERFACE) && has(Stage::VERTEX) {
-            check_vertex_input(creation, info);
+    dynamic: &'a [Dynamic],
+    pub is_library: bool,
+    pub libraries: &'a [vk::Pipeline],
+    pub stages: &'a [vk::PipelineShaderStageCreateInfo<'a>],
+}
+
+impl<'a> Graphics<'a> {
+    /// # Safety
+    /// The info is valid.
+    pub unsafe fn read(info: &'a vk::GraphicsPipelineCreateInfo<'a>) -> Self {
+        // SAFETY: the caller's promise. The stages are valid where the call builds a subset with shaders.
+        unsafe {
+            let chain = Chain::new(info.p_next);
+            let linked = chain.find::<vk::PipelineLibraryCreateInfoKHR>().copied().unwrap_or_default();
+            let libraries = raw::slice(linked.p_libraries, linked.library_count);
+            let is_library = stages::has_flag(chain, info.flags, vk::PipelineCreateFlags::LIBRARY_KHR);
+            let subsets = match chain.find::<vk::GraphicsPipelineLibraryCreateInfoEXT>() {
+                Some(subsets) => subsets.flags,
+                None if is_library || !libraries.is_empty() => Subset::empty(),
+                None => Subset::from_raw(0b1111),
+            };
+            let has_stages = subsets.intersects(Subset::PRE_RASTERIZATION_SHADERS | Subset::FRAGMENT_SHADER)
+                && !stages::has_binaries(chain);
+            let stages = raw::slice(info.p_stages, if has_stages { info.stage_count } else { 0 });
+            Self {
+                info,
+                chain,
+                subsets,
+                dynamic: stages::dynamic_states(info.p_dynamic_state),
+                is_library,
+                libraries,
+                stages,
+            }
         }
-        let dynamic = dynamic_states(info);
-        let rasterizes = || {
-            dynamic.contains(&DynamicState::RASTERIZER_DISCARD_ENABLE)
-                || info.p_rasterization_state.as_ref().is_some_and(|state| state.rasterizer_discard_enable == vk::FALSE)
-        };
-        let is_static = sets_rate && !dynamic.contains(&DynamicState::VIEWPORT_WITH_COUNT) && rasterizes();
-        if is_static { info.p_viewport_state.as_ref().map_or(0, |state| state.viewport_count) } else { 0 }
-    };
-    for (index, stage) in stages.iter().enumerate() {
-        let Some(code) = stage.code() else { continue };
-        let neighbours = Neighbours {
-            next: stages.get(index + 1).and_then(CheckedStage::code),
-            previous: stages[..index].last().and_then(CheckedStage::code),
-            has_geometry: has(Stage::GEOMETRY),
-            viewports,
-        };
-        let mut judge = creation.device.judge();
-        pipeline::check_among(&mut judge, code, &neighbours);
-        creation.deliver_for_stage(judge, stage);
     }
-    if subsets.contains(Subset::FRAGMENT_SHADER) { Link::default() } else { Link::open_at(creation, last) }
+
+    fn has_stage(&self, kind: vk::ShaderStageFlags) -> bool {
+        self.stages.iter().any(|stage| stage.stage == kind)
+    }
+
+    fn is_dynamic(&self, state: Dynamic) -> bool {
+        self.dynamic.contains(&state)
+    }
+
+    /// Whether it has the stages before rasterization, and those are known to discard every primitive.
+    pub fn discards(&self) -> bool {
+        self.subsets.contains(Subset::PRE_RASTERIZATION_SHADERS)
+            && !self.is_dynamic(Dynamic::RASTERIZER_DISCARD_ENABLE)
+            // SAFETY: with those stages, the state is ignored only if all of it is dynamic.
+            && unsafe { self.info.p_rasterization_state.as_ref() }.is_none_or(|state| state.rasterizer_discard_enable != vk::FALSE)
+    }
+
+    /// 0 where the number is dynamic, or does not matter.
+    pub fn viewports(&self) -> u32 {
+        if !self.subsets.contains(Subset::PRE_RASTERIZATION_SHADERS)
+            || self.discards()
+            || self.is_dynamic(Dynamic::VIEWPORT_WITH_COUNT)
+        {
+            return 0;
+        }
+        // SAFETY: the cases in which the state is ignored have returned.
+        unsafe { self.info.p_viewport_state.as_ref() }.map_or(0, |state| state.viewport_count)
+    }
+
+    /// `links_vertex_stage` is about its libraries. Beside a mesh stage the state is ignored.
+    pub fn vertex_input(&self, links_vertex_stage: bool) -> Option<VertexInput> {
+        let stands_alone =
+            self.is_library && self.libraries.is_empty() && !self.subsets.contains(Subset::PRE_RASTERIZATION_SHADERS);
+        let is_needed = stands_alone || links_vertex_stage || self.has_stage(vk::ShaderStageFlags::VERTEX);
+        if !self.subsets.contains(Subset::VERTEX_INPUT_INTERFACE) || !is_needed {
+            return None;
+        }
+        let has_dynamic_topology = self.is_dynamic(Dynamic::PRIMITIVE_TOPOLOGY);
+        let has_assembly = !(has_dynamic_topology && self.is_dynamic(Dynamic::PRIMITIVE_RESTART_ENABLE));
+        // SAFETY: the vertex input is needed, and each state is read only where part of it is not dynamic.
+        unsafe {
+            let state = (!self.is_dynamic(Dynamic::VERTEX_INPUT_EXT)).then(|| self.info.p_vertex_input_state.as_ref());
+            let attributes = state.flatten().map(|state| {
+                let all = raw::slice(state.p_vertex_attribute_descriptions, state.vertex_attribute_description_count);
+                all.iter().map(|found| Attribute { location: found.location, format: found.format.as_raw() }).collect()
+            });
+            let assembly = has_assembly.then(|| self.info.p_input_assembly_state.as_ref()).flatten();
+            let points = assembly.filter(|assembly| assembly.topology == vk::PrimitiveTopology::POINT_LIST);
+            Some(VertexInput {
+                attributes,
+                points: points.map(|_| if has_dynamic_topology { Points::Dynamic } else { Points::Static }),
+            })
+        }
+    }
+
+    /// `discards` is about its libraries too.
+    pub fn is_depth_test_equal(&self, device: &Device, discards: bool) -> bool {
+        let has_depth = || match self.info.render_pass {
+            pass if pass != vk::RenderPass::null() => {
+                let has_depth =
+                    device.render_passes.read(pass, |known| known.state.get(self.info.subpass as usize).copied());
+                has_depth.flatten() == Some(true)
+            }
+            _ if self.subsets.contains(Subset::FRAGMENT_OUTPUT_INTERFACE) => {
+                let rendering = self.chain.find::<vk::PipelineRenderingCreateInfo>();
+                rendering.is_some_and(|formats| formats.depth_attachment_format != vk::Format::UNDEFINED)
+            }
+            // The formats come later, so the state must be there, unless a library has brought them.
+            _ => self.is_library && self.libraries.is_empty(),
+        };
+        self.subsets.contains(Subset::FRAGMENT_SHADER) && !discards
+            && !self.is_dynamic(Dynamic::DEPTH_TEST_ENABLE)
+            && !self.is_dynamic(Dynamic::DEPTH_COMPARE_OP)
+            && has_depth()
+            // SAFETY: the cases in which the state is ignored have been ruled out.
+            && unsafe { self.info.p_depth_stencil_state.as_ref() }
+                .is_some_and(|state| state.depth_test_enable != vk::FALSE && state.depth_compare_op == vk::CompareOp::EQUAL)
+    }
 }

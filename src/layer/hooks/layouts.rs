@@ -1,29 +1,34 @@
 //! Descriptor set layouts and pipeline layouts.
 
+use std::sync::Arc;
+
 use ash::vk;
 
 use super::{UNKNOWN_HANDLE, raw};
-use crate::layer::state::{Creation, DEVICES};
+use crate::layer::state::{Creation, DEVICES, PipelineLayout};
+use crate::rules::Route;
+use crate::rules::fit::{Binding, DescriptorType, Layout, PushRange};
 use crate::rules::resources::layouts::{self, SetLayout};
-use crate::rules::{Judge, Route};
-use crate::spirv::ResourceKind;
 
-/// `None` for the types that have limits of their own.
-fn kind_of(descriptor: vk::DescriptorType) -> Option<ResourceKind> {
+fn type_of(descriptor: vk::DescriptorType) -> DescriptorType {
     use vk::DescriptorType as Type;
-    Some(match descriptor {
-        Type::SAMPLER => ResourceKind::Sampler,
-        Type::COMBINED_IMAGE_SAMPLER => ResourceKind::CombinedImageSampler,
-        Type::SAMPLED_IMAGE
-        | Type::UNIFORM_TEXEL_BUFFER
-        | Type::SAMPLE_WEIGHT_IMAGE_QCOM
-        | Type::BLOCK_MATCH_IMAGE_QCOM => ResourceKind::SampledImage,
-        Type::STORAGE_IMAGE | Type::STORAGE_TEXEL_BUFFER => ResourceKind::StorageImage,
-        Type::UNIFORM_BUFFER | Type::UNIFORM_BUFFER_DYNAMIC => ResourceKind::UniformBuffer,
-        Type::STORAGE_BUFFER | Type::STORAGE_BUFFER_DYNAMIC => ResourceKind::StorageBuffer,
-        Type::INPUT_ATTACHMENT => ResourceKind::InputAttachment,
-        _ => return None,
-    })
+    match descriptor {
+        Type::SAMPLER => DescriptorType::Sampler,
+        Type::COMBINED_IMAGE_SAMPLER => DescriptorType::CombinedImageSampler,
+        Type::SAMPLED_IMAGE => DescriptorType::SampledImage,
+        Type::STORAGE_IMAGE => DescriptorType::StorageImage,
+        Type::UNIFORM_TEXEL_BUFFER => DescriptorType::UniformTexelBuffer,
+        Type::STORAGE_TEXEL_BUFFER => DescriptorType::StorageTexelBuffer,
+        Type::UNIFORM_BUFFER => DescriptorType::UniformBuffer,
+        Type::STORAGE_BUFFER => DescriptorType::StorageBuffer,
+        Type::UNIFORM_BUFFER_DYNAMIC => DescriptorType::UniformBufferDynamic,
+        Type::STORAGE_BUFFER_DYNAMIC => DescriptorType::StorageBufferDynamic,
+        Type::INPUT_ATTACHMENT => DescriptorType::InputAttachment,
+        Type::INLINE_UNIFORM_BLOCK => DescriptorType::InlineUniformBlock,
+        Type::ACCELERATION_STRUCTURE_KHR | Type::ACCELERATION_STRUCTURE_NV => DescriptorType::AccelerationStructure,
+        Type::SAMPLE_WEIGHT_IMAGE_QCOM | Type::BLOCK_MATCH_IMAGE_QCOM => DescriptorType::ProcessingImage,
+        _ => DescriptorType::Any,
+    }
 }
 
 pub unsafe extern "system-unwind" fn create_set_layout(
@@ -38,10 +43,14 @@ pub unsafe extern "system-unwind" fn create_set_layout(
         let Some(state) = DEVICES.of(device) else { return UNKNOWN_HANDLE };
         let result = call_down!(state.next.create_set_layout, device, info, allocator, layout);
         if result == vk::Result::SUCCESS {
-            let read = |binding: &vk::DescriptorSetLayoutBinding| {
-                Some((kind_of(binding.descriptor_type)?, binding.descriptor_count, binding.stage_flags.as_raw()))
+            let read = |binding: &vk::DescriptorSetLayoutBinding| Binding {
+                set: 0,
+                number: binding.binding,
+                kind: type_of(binding.descriptor_type),
+                count: binding.descriptor_count,
+                stages: binding.stage_flags.as_raw(),
             };
-            let bindings = raw::slice((*info).p_bindings, (*info).binding_count).iter().filter_map(read).collect();
+            let bindings = raw::slice((*info).p_bindings, (*info).binding_count).iter().map(read).collect();
             // A descriptor buffer cannot have the flag, and is always updated after it is bound.
             let is_update_after_bind =
                 (*info).flags.intersects(Flags::UPDATE_AFTER_BIND_POOL | Flags::DESCRIPTOR_BUFFER_EXT);
@@ -51,8 +60,40 @@ pub unsafe extern "system-unwind" fn create_set_layout(
     }
 }
 
-pub fn check_sets_and_ranges(judge: &mut Judge, route: Route, sets: u32, ranges: &[vk::PushConstantRange]) {
-    layouts::check_sets_and_ranges(judge, route, sets, ranges.iter().map(|range| (range.offset, range.size)));
+/// Checks the layout of a pipeline or of a shader object.
+pub fn check(
+    creation: &mut Creation,
+    route: Route,
+    handles: &[vk::DescriptorSetLayout],
+    ranges: &[vk::PushConstantRange],
+) -> PipelineLayout {
+    let read =
+        |&handle: &vk::DescriptorSetLayout| match creation.device.set_layouts.read(handle, |known| known.state.clone())
+        {
+            // With independent sets, those that only other stages use may be left out.
+            None if handle == vk::DescriptorSetLayout::null() => Some(SetLayout::default()),
+            known => known,
+        };
+    let sets = Vec::from_iter(handles.iter().filter_map(read));
+    let numbered = (0..)
+        .zip(&sets)
+        .flat_map(|(set, layout)| layout.bindings.iter().map(move |&binding| Binding { set, ..binding }));
+    let range = |range: &vk::PushConstantRange| PushRange {
+        offset: range.offset,
+        size: range.size,
+        stages: range.stage_flags.as_raw(),
+    };
+    let layout = Layout {
+        sets: handles.len() as u32,
+        bindings: numbered.collect(),
+        push_constants: ranges.iter().map(range).collect(),
+    };
+    let resources = creation.apply(|judge| {
+        layouts::check_sets_and_ranges(judge, route, layout.sets, &layout.push_constants);
+        // Only pipeline layouts have these rules.
+        if route == Route::Pipeline { layouts::check_descriptors(judge, &sets) } else { Default::default() }
+    });
+    PipelineLayout { resources, contents: (sets.len() == handles.len()).then(|| Arc::new(layout)) }
 }
 
 pub unsafe extern "system-unwind" fn create_layout(
@@ -67,18 +108,12 @@ pub unsafe extern "system-unwind" fn create_layout(
         let check = |creation: &mut Creation| {
             let info = info.as_ref().copied().unwrap_or_default();
             let handles = raw::slice(info.p_set_layouts, info.set_layout_count);
-            let sets = Vec::from_iter(
-                handles.iter().filter_map(|&set| state.set_layouts.read(set, |known| known.state.clone())),
-            );
-            creation.apply(|judge| {
-                check_sets_and_ranges(
-                    judge,
-                    Route::Pipeline,
-                    info.set_layout_count,
-                    raw::slice(info.p_push_constant_ranges, info.push_constant_range_count),
-                );
-                layouts::check_descriptors(judge, &sets)
-            })
+            check(
+                creation,
+                Route::Pipeline,
+                handles,
+                raw::slice(info.p_push_constant_ranges, info.push_constant_range_count),
+            )
         };
         let Some(checked) = Creation::check(&state, "vkCreatePipelineLayout", Route::Pipeline, check) else {
             return raw::refuse(layout, 1);

@@ -8,8 +8,8 @@ use ash_layer::{NegotiateLayerInterface, NegotiateLayerStructType};
 
 use super::dry_run::{alignments, cache_keys, queries};
 use super::{
-    buffers, command_buffers, device, instance, launches, layouts, listeners, names, passed_over, pipelines, shaders,
-    tooling,
+    buffers, command_buffers, device, instance, launches, layouts, listeners, names, passed_over, pipelines,
+    render_passes, shaders, tooling,
 };
 use crate::layer::state::next::Lookups;
 use crate::layer::state::{DEVICES, INSTANCES};
@@ -67,6 +67,10 @@ hooks!(of_device {
     "vkDestroyDescriptorSetLayout" => layouts::destroy_set_layout;
     "vkCreatePipelineLayout" => layouts::create_layout;
     "vkDestroyPipelineLayout" => layouts::destroy_layout;
+    "vkCreateRenderPass" => render_passes::create_pass;
+    "vkCreateRenderPass2" => render_passes::create_pass2;
+    "vkCreateRenderPass2KHR" => render_passes::create_pass2_khr;
+    "vkDestroyRenderPass" => render_passes::destroy;
     "vkCreateComputePipelines" => pipelines::create_compute;
     "vkCreateGraphicsPipelines" => pipelines::create_graphics;
     "vkCreateRayTracingPipelinesKHR" => pipelines::create_ray_tracing;

@@ -54,6 +54,7 @@ mod names;
 mod passed_over;
 mod pipelines;
 mod raw;
+mod render_passes;
 mod shaders;
 mod stages;
 mod tooling;

@@ -1,35 +1,17 @@
 //! Pipelines of each kind.
 
-use std::ffi::c_void;
+use ash::vk;
 
-use ash::vk::{self, GraphicsPipelineLibraryFlagsEXT as Subset, TaggedStructure};
-
+use super::graphics::Graphics;
 use super::raw::{self, Chain};
-use super::{UNKNOWN_HANDLE, graphics, stages};
+use super::stages::has_flag;
+use super::{UNKNOWN_HANDLE, stages};
 use crate::device::Stage;
-use crate::layer::state::{Checked, CheckedStage, Creation, DEVICES, Device, Link, Pending};
+use crate::layer::state::{Checked, CheckedStage, Creation, DEVICES, Device, Parts, Pending};
 use crate::rules::Route;
 use crate::rules::launches::dispatch::Traits;
 use crate::rules::launches::{ray_calls, ray_pipeline};
 use crate::rules::resources::layouts;
-
-/// `VkPipelineBinaryInfoKHR`, which is newer than ash, as far as we read it.
-#[repr(C)]
-struct BinaryInfo {
-    s_type: vk::StructureType,
-    p_next: *const c_void,
-    binary_count: u32,
-}
-
-// SAFETY: the struct starts with the usual header, and this is its tag.
-unsafe impl TaggedStructure for BinaryInfo {
-    const STRUCTURE_TYPE: vk::StructureType = vk::StructureType::from_raw(1_000_483_002);
-}
-
-fn has_flag(chain: Chain, flags: vk::PipelineCreateFlags, wanted: vk::PipelineCreateFlags) -> bool {
-    let replaced = chain.find::<vk::PipelineCreateFlags2CreateInfoKHR>().map(|info| info.flags.as_raw());
-    replaced.unwrap_or(flags.as_raw().into()) & u64::from(wanted.as_raw()) != 0
-}
 
 /// # Safety
 /// The stages are valid, unless the chain gives binaries.
@@ -41,23 +23,22 @@ unsafe fn check_stages(
     mut visit: impl FnMut(&CheckedStage),
 ) -> Checked {
     let mut checked = Checked::default();
-    if chain.find::<BinaryInfo>().is_some_and(|binaries| binaries.binary_count > 0) {
+    if stages::has_binaries(chain) {
         creation.note_missing_code("as a pipeline binary");
         return checked;
     }
     creation.count_pipeline();
-    creation.uses_heaps =
-        chain.find::<vk::PipelineCreateFlags2CreateInfoKHR>().is_some_and(|info| info.flags.as_raw() & 1 << 36 != 0);
-    let layout = creation.device.layouts.read(layout, |known| known.state).unwrap_or_default();
+    creation.uses_heaps = stages::uses_heaps(chain);
+    let layout = creation.device.layouts.read(layout, |known| known.state.clone()).unwrap_or_default();
     for info in stages {
         // SAFETY: the caller's promise.
         let stage = unsafe { stages::check_pipeline_stage(creation, info) };
         let mut judge = creation.device.judge();
-        layouts::check_resources(&mut judge, &layout, stage.stage);
+        layouts::check_resources(&mut judge, &layout.resources, stage.stage);
         creation.deliver_for_stage(judge, &stage);
+        stages::check_against_layout(creation, &stage, &layout);
         visit(&stage);
         checked.stages.extend(stage.key_in_run());
-        checked.link.add(creation, Link::of(&stage));
         match stage.stage {
             Stage::TASK => checked.launched = Some(stage),
             Stage::COMPUTE | Stage::MESH | Stage::RAY_GENERATION => _ = checked.launched.get_or_insert(stage),
@@ -84,72 +65,42 @@ unsafe fn check_compute(creation: &mut Creation, info: &vk::ComputePipelineCreat
     }
 }
 
-/// The libraries that it links, whether it is one, and the subsets that it builds itself.
-///
-/// # Safety
-/// The info is valid.
-unsafe fn parts_of<'a>(info: &vk::GraphicsPipelineCreateInfo) -> (&'a [vk::Pipeline], bool, Subset) {
-    // SAFETY: the caller's promise.
-    let chain = unsafe { Chain::new(info.p_next) };
-    let linked = chain.find::<vk::PipelineLibraryCreateInfoKHR>().copied().unwrap_or_default();
-    // SAFETY: the caller's promise.
-    let libraries = unsafe { raw::slice(linked.p_libraries, linked.library_count) };
-    let is_library = has_flag(chain, info.flags, vk::PipelineCreateFlags::LIBRARY_KHR);
-    let subsets = match chain.find::<vk::GraphicsPipelineLibraryCreateInfoEXT>() {
-        Some(subsets) => subsets.flags,
-        None if is_library || !libraries.is_empty() => Subset::empty(),
-        None => Subset::VERTEX_INPUT_INTERFACE | Subset::PRE_RASTERIZATION_SHADERS | Subset::FRAGMENT_SHADER,
-    };
-    (libraries, is_library, subsets)
-}
-
-/// Otherwise its stages may be anything.
-///
-/// # Safety
-/// The info is valid.
-pub(super) unsafe fn has_shaders(info: &vk::GraphicsPipelineCreateInfo) -> bool {
-    // SAFETY: the caller's promise.
-    unsafe { parts_of(info) }.2.intersects(Subset::PRE_RASTERIZATION_SHADERS | Subset::FRAGMENT_SHADER)
-}
-
 /// # Safety
 /// The info is valid.
 unsafe fn check_graphics(creation: &mut Creation, info: &vk::GraphicsPipelineCreateInfo) -> Checked {
-    // SAFETY: the caller's promise.
-    let (chain, (libraries, is_library, subsets), has_shaders) =
-        unsafe { (Chain::new(info.p_next), parts_of(info), has_shaders(info)) };
-    // SAFETY: the stages are valid where the call builds a subset with shaders.
-    let stages = unsafe { raw::slice(info.p_stages, if has_shaders { info.stage_count } else { 0 }) };
-    let mut all = Vec::new();
-    // SAFETY: as above, and the subsets are the info's own.
-    let mut checked = unsafe {
-        let mut checked = check_stages(creation, chain, stages, info.layout, |stage| all.push(stage.clone()));
-        let ends = graphics::check_together(creation, info, subsets, all);
-        checked.link.add(creation, ends);
-        // Beside stages or other libraries, a mesh shader may make it ignored.
-        if subsets & !Subset::FRAGMENT_OUTPUT_INTERFACE == Subset::VERTEX_INPUT_INTERFACE
-            && is_library
-            && libraries.is_empty()
-        {
-            graphics::check_vertex_input(creation, info);
-        }
-        checked
+    let (mut front, mut fragment) = (Vec::new(), None);
+    let sort = |stage: &CheckedStage| match stage.stage {
+        Stage::FRAGMENT => fragment = Some(stage.clone()),
+        _ => front.push(stage.clone()),
     };
-    let mut has_task_stage = Some(stages.iter().any(|stage| stage.stage == vk::ShaderStageFlags::TASK_EXT));
-    for &library in libraries {
+    // SAFETY: the caller's promise.
+    let (graphics, mut checked) = unsafe {
+        let graphics = Graphics::read(info);
+        let checked = check_stages(creation, Chain::new(info.p_next), graphics.stages, info.layout, sort);
+        (graphics, checked)
+    };
+    let mut has_task_stage = Some(front.iter().any(|stage| stage.stage == Stage::TASK));
+    let mut parts = Parts::of_front(creation, front, graphics.viewports(), graphics.discards());
+    for &library in graphics.libraries {
         let known = creation
             .device
             .pipelines
-            .read(library, |known| (known.state.traits, known.state.launched.clone(), known.state.link.clone()));
-        let (traits, launched, link) = known.unwrap_or_default();
+            .read(library, |known| (known.state.traits, known.state.launched.clone(), known.state.parts.clone()));
+        let (traits, launched, linked) = known.unwrap_or_default();
         has_task_stage = has_task_stage.zip(traits).map(|(so_far, traits)| so_far || traits.has_task_stage);
         if launched.stage.is_some() {
             checked.launched_before = launched;
         }
-        checked.link.add(creation, link);
+        parts.add(creation, *linked.unwrap_or_default());
     }
+    if let Some(input) = graphics.vertex_input(parts.has_vertex_stage()) {
+        let input = Parts::of_input(creation, input);
+        parts.add(creation, input);
+    }
+    let is_depth_test_equal = graphics.is_depth_test_equal(creation.device, parts.discards);
+    parts.add(creation, Parts::of_back(fragment, is_depth_test_equal));
     let traits = has_task_stage.map(|has_task_stage| Traits { has_task_stage, ..Traits::default() });
-    Checked { traits, link: if is_library { checked.link } else { Link::default() }, ..checked }
+    Checked { traits, parts: graphics.is_library.then(|| parts.into()), ..checked }
 }
 
 /// # Safety
@@ -157,10 +108,7 @@ unsafe fn check_graphics(creation: &mut Creation, info: &vk::GraphicsPipelineCre
 unsafe fn check_ray_tracing(creation: &mut Creation, info: &vk::RayTracingPipelineCreateInfoKHR) -> Checked {
     // SAFETY: the caller's promise.
     unsafe {
-        let dynamic = info
-            .p_dynamic_state
-            .as_ref()
-            .map_or(&[][..], |state| raw::slice(state.p_dynamic_states, state.dynamic_state_count));
+        let dynamic = stages::dynamic_states(info.p_dynamic_state);
         let has_dynamic_stack_size = dynamic.contains(&vk::DynamicState::RAY_TRACING_PIPELINE_STACK_SIZE_KHR);
         let chain = Chain::new(info.p_next);
         let mut stages = Vec::new();

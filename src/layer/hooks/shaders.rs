@@ -4,7 +4,8 @@ use ash::vk;
 
 use super::raw::{self, Chain};
 use super::{UNKNOWN_HANDLE, layouts, names, stages};
-use crate::layer::state::{Checked, Creation, DEVICES, Link};
+use crate::device::Stage;
+use crate::layer::state::{Checked, Creation, DEVICES, Parts, newer};
 use crate::rules::launches::dispatch::Traits;
 use crate::rules::{Route, SubgroupSetup};
 
@@ -63,7 +64,7 @@ unsafe fn check_objects(creation: &mut Creation, infos: &[vk::ShaderCreateInfoEX
     use vk::ShaderCreateFlagsEXT as Flags;
 
     let mut all = Vec::new();
-    let mut linked = Link::default();
+    let mut linked = Vec::new();
     for info in infos {
         let traits = Traits { allows_base: info.flags.contains(Flags::DISPATCH_BASE), ..Traits::default() };
         if info.code_type != vk::ShaderCodeTypeEXT::SPIRV {
@@ -72,7 +73,7 @@ unsafe fn check_objects(creation: &mut Creation, infos: &[vk::ShaderCreateInfoEX
             continue;
         }
         creation.count_pipeline();
-        creation.uses_heaps = info.flags.as_raw() & 1 << 10 != 0;
+        creation.uses_heaps = info.flags.as_raw() & newer::SHADER_USES_HEAPS != 0;
         // SAFETY: the caller's promise.
         let stage = unsafe {
             let chain = Chain::new(info.p_next);
@@ -82,20 +83,25 @@ unsafe fn check_objects(creation: &mut Creation, infos: &[vk::ShaderCreateInfoEX
                 required_size: stages::required_size(chain),
             };
             let ranges = raw::slice(info.p_push_constant_ranges, info.push_constant_range_count);
-            creation.apply(|judge| {
-                layouts::check_sets_and_ranges(judge, Route::ShaderObject, info.set_layout_count, ranges)
-            });
+            let layout = layouts::check(
+                creation,
+                Route::ShaderObject,
+                raw::slice(info.p_set_layouts, info.set_layout_count),
+                ranges,
+            );
             let source = creation.check_code(raw::slice(info.p_code.cast(), info.code_size), names::chained(chain));
-            creation.check_stage(stages::request(
+            let stage = creation.check_stage(stages::request(
                 source,
                 info.stage,
                 info.p_name,
                 subgroups,
                 info.p_specialization_info,
-            ))
+            ));
+            stages::check_against_layout(creation, &stage, &layout);
+            stage
         };
         if info.flags.contains(Flags::LINK_STAGE) {
-            linked.add(creation, Link::of(&stage));
+            linked.push(stage.clone());
         }
         all.push(Checked {
             traits: Some(traits),
@@ -104,5 +110,7 @@ unsafe fn check_objects(creation: &mut Creation, infos: &[vk::ShaderCreateInfoEX
             ..Checked::default()
         });
     }
+    let fragment = linked.extract_if(.., |linked| linked.stage == Stage::FRAGMENT).last();
+    Parts::of_front(creation, linked, 0, false).add(creation, Parts::of_back(fragment, false));
     all
 }

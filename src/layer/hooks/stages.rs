@@ -1,4 +1,4 @@
-//! Reads a stage, of a pipeline or of a shader object.
+//! Reads a stage, of a pipeline or of a shader object, and what every kind of pipeline says of its stages.
 
 use std::ffi::c_char;
 
@@ -7,8 +7,39 @@ use ash::vk;
 use super::names;
 use super::raw::{self, Chain};
 use crate::device::Stage;
-use crate::layer::state::{CheckedStage, Creation, Source, StageRequest};
+use crate::layer::state::{CheckedStage, Creation, PipelineLayout, Source, StageRequest, newer};
 use crate::rules::SubgroupSetup;
+use crate::rules::fit::Surroundings;
+
+fn wide_flags(chain: Chain) -> Option<u64> {
+    chain.find::<vk::PipelineCreateFlags2CreateInfoKHR>().map(|info| info.flags.as_raw())
+}
+
+pub fn has_flag(chain: Chain, flags: vk::PipelineCreateFlags, wanted: vk::PipelineCreateFlags) -> bool {
+    wide_flags(chain).unwrap_or(flags.as_raw().into()) & u64::from(wanted.as_raw()) != 0
+}
+
+pub fn uses_heaps(chain: Chain) -> bool {
+    wide_flags(chain).is_some_and(|flags| flags & newer::PIPELINE_USES_HEAPS != 0)
+}
+
+/// If so, the code of the pipeline's stages is ignored.
+pub fn has_binaries(chain: Chain) -> bool {
+    chain.find::<newer::PipelineBinaryInfoKHR>().is_some_and(|binaries| binaries.binary_count > 0)
+}
+
+/// # Safety
+/// The pointer is null or valid, and outlives the result.
+pub unsafe fn dynamic_states<'a>(state: *const vk::PipelineDynamicStateCreateInfo) -> &'a [vk::DynamicState] {
+    // SAFETY: the caller's promise.
+    unsafe { state.as_ref().map_or(&[], |state| raw::slice(state.p_dynamic_states, state.dynamic_state_count)) }
+}
+
+pub fn check_against_layout(creation: &mut Creation, stage: &CheckedStage, layout: &PipelineLayout) {
+    if layout.contents.is_some() && !creation.uses_heaps {
+        creation.check_fit(stage, Surroundings { layout: layout.contents.clone(), ..Surroundings::default() });
+    }
+}
 
 pub fn required_size(chain: Chain) -> Option<u32> {
     chain.find::<vk::PipelineShaderStageRequiredSubgroupSizeCreateInfo>().map(|info| info.required_subgroup_size)

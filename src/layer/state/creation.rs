@@ -11,9 +11,10 @@ use crate::device::Stage;
 use crate::layer::delivery::{Object, Outbox, Scene};
 use crate::os;
 use crate::report::{Context, Hash};
+use crate::rules::fit::{self, Surroundings};
 use crate::rules::specialization::{self, MapEntry};
 use crate::rules::{self, Claim, Judge, Route, StageSetup, SubgroupSetup, notices};
-use crate::spirv::{Module, hash_of};
+use crate::spirv::{Module, Specialization, hash_of};
 
 /// One call that creates shaders or pipelines.
 pub struct Creation<'a> {
@@ -48,12 +49,17 @@ pub struct CheckedStage {
     pub stage: Stage,
     pub entry: Option<usize>,
     variant: u64,
+    specialization: Specialization,
     pub watch: Option<Arc<Watch>>,
 }
 
 impl CheckedStage {
     pub fn code(&self) -> Option<(&Module, usize)> {
         self.source.module.as_deref().zip(self.entry)
+    }
+
+    pub(super) fn specialized(&self) -> Option<fit::Code<'_>> {
+        self.code().map(|(module, entry)| (module, entry, &self.specialization))
     }
 
     /// What `spirvet run` knows the stage by. Nothing else needs it.
@@ -106,6 +112,22 @@ impl Creation<'_> {
             code: module.as_deref().map_or(&[], Module::bytes),
             objects: Vec::from_iter((*handle != vk::ShaderModule::null()).then(|| Object::new(*handle, name.clone()))),
         });
+    }
+
+    pub fn is_for_pipelines(&self) -> bool {
+        self.route == Route::Pipeline
+    }
+
+    /// Checks a stage against some of what is around it.
+    pub fn check_fit(&mut self, stage: &CheckedStage, around: Surroundings) {
+        let Some(code) = stage.specialized() else { return };
+        let around = Surroundings { stage: stage.stage.0, is_shader_object: !self.is_for_pipelines(), ..around };
+        let mut judge = self.device.judge();
+        fit::check(&mut judge, code, &around);
+        self.deliver_for_stage(judge, stage);
+        if let Some(watch) = stage.watch.as_ref().filter(|_| self.device.instance.hands_over_all) {
+            watch.note_surroundings(self.device, around);
+        }
     }
 
     pub fn count_pipeline(&self) {
@@ -166,7 +188,14 @@ impl Creation<'_> {
             is_rehearsed,
         };
         let entry = rules::check_stage(&mut judge, module, stage, entry_name, &setup);
-        let mut checked = CheckedStage { source, stage, entry, variant: setup.variant(), watch: None };
+        let mut checked = CheckedStage {
+            source,
+            stage,
+            entry,
+            variant: setup.variant(),
+            specialization: specialization.clone(),
+            watch: None,
+        };
         self.deliver_for_stage(judge, &checked);
         let Some((module, entry)) = checked.source.module.as_ref().zip(entry) else { return checked };
         // A launch has no code at hand when it finds a fault.

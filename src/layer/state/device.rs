@@ -10,13 +10,13 @@ use super::Instance;
 use super::buffers::Buffers;
 use super::next::{DeviceFunctions, RayFunctions};
 use super::objects::{Objects, Registry};
-use super::pipelines::{Deferred, Launchable};
+use super::pipelines::{Deferred, Launchable, PipelineLayout};
 use super::recordings::Recordings;
 use super::rehearsals::Watches;
 use crate::channel;
 use crate::report::{Context, Hash};
 use crate::rules::Judge;
-use crate::rules::resources::layouts::{Layout, SetLayout};
+use crate::rules::resources::layouts::SetLayout;
 use crate::spirv::Module;
 
 pub static DEVICES: Registry<Device> = Registry::new();
@@ -40,7 +40,9 @@ pub struct Device {
     pub pipelines: Objects<Launchable>,
     pub shader_objects: Objects<Launchable>,
     pub set_layouts: Objects<SetLayout>,
-    pub layouts: Objects<Layout>,
+    pub layouts: Objects<PipelineLayout>,
+    /// For each subpass, whether it has a depth or stencil attachment.
+    pub render_passes: Objects<Box<[bool]>>,
     pub deferred: Deferred,
     pub recordings: Recordings,
     pub buffers: Buffers,
@@ -75,6 +77,7 @@ impl Device {
             shader_objects: Objects::default(),
             set_layouts: Objects::default(),
             layouts: Objects::default(),
+            render_passes: Objects::default(),
             deferred: Deferred::default(),
             recordings: Recordings::default(),
             buffers: Buffers::default(),

@@ -63,6 +63,10 @@ functions!(DeviceFunctions {
     destroy_set_layout: PFN_vkDestroyDescriptorSetLayout = c"vkDestroyDescriptorSetLayout";
     create_layout: PFN_vkCreatePipelineLayout = c"vkCreatePipelineLayout";
     destroy_layout: PFN_vkDestroyPipelineLayout = c"vkDestroyPipelineLayout";
+    create_pass: PFN_vkCreateRenderPass = c"vkCreateRenderPass";
+    create_pass2: PFN_vkCreateRenderPass2 = c"vkCreateRenderPass2";
+    create_pass2_khr: PFN_vkCreateRenderPass2 = c"vkCreateRenderPass2KHR";
+    destroy_pass: PFN_vkDestroyRenderPass = c"vkDestroyRenderPass";
     create_compute: PFN_vkCreateComputePipelines = c"vkCreateComputePipelines";
     create_graphics: PFN_vkCreateGraphicsPipelines = c"vkCreateGraphicsPipelines";
     create_ray_tracing: PFN_vkCreateRayTracingPipelinesKHR = c"vkCreateRayTracingPipelinesKHR";

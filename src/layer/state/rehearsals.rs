@@ -5,7 +5,7 @@ use std::hash::BuildHasher;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::sync::{Arc, Weak};
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use parking_lot::Mutex;
 
 use super::Device;
@@ -14,6 +14,7 @@ use crate::device::Outline;
 use crate::layer::delivery::{Outbox, Scene};
 use crate::rehearsal::Dispatch;
 use crate::report::{Context, Hash};
+use crate::rules::fit::Surroundings;
 use crate::rules::{Judge, StageSetup, able_to_run, rehearsed};
 use crate::spirv::Module;
 
@@ -57,6 +58,8 @@ pub struct Watch {
     shader: Hash,
     looks: AtomicU32,
     dispatches: Mutex<Vec<Dispatch>>,
+    /// The hashes of those that have been handed over.
+    surroundings: Mutex<HashSet<u64>>,
     /// Only where the layer rehearses by itself.
     own: Option<(StageRecord, Arc<Module>)>,
 }
@@ -74,8 +77,13 @@ impl Watch {
         context: Context,
         outbox: &mut Outbox,
     ) -> Arc<Self> {
-        let key =
-            foldhash::quality::FixedState::default().hash_one((module.hash(), entry, setup.variant(), device.name()));
+        let key = foldhash::quality::FixedState::default().hash_one((
+            module.hash(),
+            entry,
+            setup.variant(),
+            setup.uses_heaps,
+            device.name(),
+        ));
         let known = device.watches.0.lock().get(&key).and_then(Weak::upgrade);
         if let Some(known) = known {
             return known;
@@ -88,6 +96,7 @@ impl Watch {
             specialization: setup.specialization.clone(),
             subgroups: setup.subgroups,
             devices,
+            uses_heaps: setup.uses_heaps,
             is_rehearsed: setup.is_rehearsed,
         };
         let own = match channel::joined() {
@@ -105,6 +114,7 @@ impl Watch {
             shader: Hash(module.hash()),
             looks: AtomicU32::new(0),
             dispatches: Mutex::default(),
+            surroundings: Mutex::default(),
             own,
         });
         watch.rehearse(device, None, outbox);
@@ -114,6 +124,15 @@ impl Watch {
         }
         all.insert(key, Arc::downgrade(&watch));
         watch
+    }
+
+    /// Hands over what is around the stage, for `--save-shaders`.
+    pub fn note_surroundings(&self, device: &Device, around: Surroundings) {
+        let Some((channel, live)) = channel::joined().zip(device.panel().first()) else { return };
+        let around = around.on(live);
+        if self.surroundings.lock().insert(foldhash::quality::FixedState::default().hash_one(&around)) {
+            _ = channel.send_record(&Record::Surroundings { stage: self.key, around: around.into() });
+        }
     }
 
     #[inline]

@@ -1,13 +1,10 @@
 //! The locations of a stage's inputs and outputs.
 
-use crate::device::{Feature, Limit};
+use crate::device::Limit;
 use crate::rules::catalogue::{Citation, rules};
 use crate::rules::judge::limit_where;
 use crate::rules::{Claim, Judge, Severity, Shader, StageSetup};
-use crate::spirv::{
-    BuiltIn, Builtin, Constants, Decoration, ExecutionModel, Module, Number, Place, Specialization, StorageClass, Type,
-    Varying,
-};
+use crate::spirv::{BuiltIn, Builtin, ExecutionModel, Module, Place, StorageClass, Varying};
 
 rules! {
     BEYOND: Error ["VUID-RuntimeSpirv-Location-06272"]
@@ -15,9 +12,6 @@ rules! {
          components. In vertex, geometry and fragment shaders, the built-ins in use take components too. It is a \
          warning where all would fit with one clip or cull distance."
         "Number the locations from 0 without gaps, or pack small values together.";
-    WIDER: Error ["VUID-RuntimeSpirv-maintenance4-06817"]
-        "Without maintenance4, an output vector has no more components than the input that it feeds."
-        "Enable maintenance4, or give both the same type.";
 }
 
 /// The limits on inputs and on outputs, each with how many of its units a location takes.
@@ -48,7 +42,12 @@ fn limits_of(model: ExecutionModel) -> [Option<(Limit, u64)>; 2] {
 }
 
 /// "the output `colour` ...".
-pub(super) fn claim(module: &Module, role: &str, varying: &Varying, predicate: impl std::fmt::Display) -> Claim {
+pub(in crate::rules) fn claim(
+    module: &Module,
+    role: &str,
+    varying: &Varying,
+    predicate: impl std::fmt::Display,
+) -> Claim {
     let member = varying.member.and_then(|(block, index)| module.name(block, Some(index)));
     let name = member.map_or_else(|| module.label(varying.variable), |name| format!("`{name}`"));
     Claim::new(format!("the {role} {name} {predicate}")).about(role).at(Place::global(varying.variable))
@@ -113,38 +112,4 @@ pub(super) fn is_used_builtin(shader: &Shader, varying: &Varying) -> bool {
     shader.constants.count_steps(accesses.len());
     !matches!(builtin.kind(), Some(PrimitivePointIndicesEXT | PrimitiveLineIndicesEXT | PrimitiveTriangleIndicesEXT))
         && accesses.iter().any(|(access, _)| access.covers(builtin, shader.constants))
-}
-
-/// If not, no stage has to be kept for a later link.
-pub fn may_object_to_link(judge: &Judge) -> bool {
-    judge.any_lacks(Feature::Maintenance4)
-}
-
-/// A module goes with the index of its entry point. A fault is the first stage's.
-pub fn check_link(judge: &mut Judge, from: (&Module, usize), to: (&Module, usize)) {
-    if !may_object_to_link(judge) {
-        return;
-    }
-    let vectors = |(module, index): (&Module, usize), class| {
-        let entry = &module.entry_points()[index];
-        let constants = Constants::new(module, Specialization::NONE);
-        let vector = |varying: Varying| {
-            let Type::Vector { count, .. } = module.type_of(varying.value_type) else { return None };
-            Some((
-                (varying.location?, varying.decoration(&constants, Decoration::Component).unwrap_or(0)),
-                (count, varying),
-            ))
-        };
-        std::collections::BTreeMap::from_iter(
-            constants.varyings(entry, class, &Number::is_fixed).into_iter().filter_map(vector),
-        )
-    };
-    let inputs = vectors(to, StorageClass::Input);
-    for (slot, (count, output)) in vectors(from, StorageClass::Output) {
-        if let Some((fewer, _)) = inputs.get(&slot).filter(|input| input.0 < count) {
-            let predicate =
-                format!("has {count} components, and the next stage's input at location {} has {fewer}", slot.0);
-            judge.need(WIDER, Feature::Maintenance4, || claim(from.0, "output", &output, predicate).about(slot.0));
-        }
-    }
 }

@@ -1,7 +1,7 @@
 //! The stages of a graphics pipeline, and what passes between them.
 
 pub(super) mod feedback;
-pub mod locations;
+pub(super) mod locations;
 pub(super) mod mesh;
 pub mod pipeline;
 pub(super) mod primitives;

@@ -1,6 +1,5 @@
 //! What a graphics stage needs, given the rest of its pipeline.
 
-use super::locations;
 use crate::device::{Device, Feature, Limit, Origin, Stage};
 use crate::rules::catalogue::rules;
 use crate::rules::judge::{exceeds, is_false};
@@ -37,21 +36,25 @@ rules! {
         "Number the locations from 0 without gaps, or fetch the data from a buffer.";
 }
 
-/// The first access that may write a built-in. One that leaves our sight counts only with `maybe`.
-fn written_at(shader: &Shader, kind: BuiltIn, maybe: bool) -> Option<Offset> {
+pub(in crate::rules) fn written_at(shader: &Shader, kind: BuiltIn, maybe: bool) -> Option<Offset> {
+    writes_of(shader, kind, maybe).min()
+}
+
+/// The accesses that may write a built-in. One that leaves our sight counts only with `maybe`.
+pub(in crate::rules) fn writes_of(shader: &Shader, kind: BuiltIn, maybe: bool) -> impl Iterator<Item = Offset> {
     let outputs = shader
         .usage
         .builtins
         .iter()
-        .filter(|builtin| builtin.is(kind) && builtin.storage == Some(StorageClass::Output as u32));
-    let writes = outputs.flat_map(|builtin| {
+        .filter(move |builtin| builtin.is(kind) && builtin.storage == Some(StorageClass::Output as u32));
+    let writes = outputs.flat_map(move |builtin| {
         shader.usage.accesses_to(builtin.holder).iter().filter(move |(access, _)| match access.kind {
             AccessKind::Write { .. } if !maybe => access.names(builtin, shader.constants),
             AccessKind::Read { .. } => false,
             _ => maybe && access.covers(builtin, shader.constants),
         })
     });
-    writes.map(|&(_, at)| at).min()
+    writes.map(|&(_, at)| at)
 }
 
 fn check_points(judge: &mut Judge, shader: &Shader, nth: usize) {
@@ -97,8 +100,6 @@ pub(in crate::rules) fn check_alone(judge: &mut Judge, shader: &Shader) {
 
 /// A stage's surroundings. A module goes with the index of its entry point.
 pub struct Neighbours<'a> {
-    /// The next stage that takes inputs, if this call has it.
-    pub next: Option<(&'a Module, usize)>,
     pub previous: Option<(&'a Module, usize)>,
     pub has_geometry: bool,
     /// How many viewports there are, or 0 if that is dynamic or does not matter.
@@ -109,9 +110,6 @@ pub fn check_among(judge: &mut Judge, (module, index): (&Module, usize), neighbo
     let entry = &module.entry_points()[index];
     let constants = Constants::new(module, Specialization::NONE);
     let shader = Shader { module, entry, usage: module.usage(entry), constants: &constants, route: Route::Pipeline };
-    if let Some(next) = neighbours.next {
-        locations::check_link(judge, (module, index), next);
-    }
     // Either tessellation stage may have the mode, and DXC gives it to the first.
     let has_points = |(module, index): (&Module, usize)| {
         module.mode(&module.entry_points()[index], ExecutionMode::PointMode).is_some()

@@ -3,10 +3,11 @@
 use std::fmt;
 
 use crate::device::{Condition, Device, Limit, Origin, Stage};
-use crate::rules::catalogue::rules;
+use crate::rules::catalogue::{Citation, rules};
+use crate::rules::fit::{Binding, PushRange};
 use crate::rules::judge::{exceeds, limit_where};
 use crate::rules::{Claim, Judge, Route};
-use crate::spirv::ResourceKind;
+use crate::spirv::ResourceKind::{self, *};
 
 rules! {
     pub(super) PUSH_END: Error ["VUID-VkPushConstantRange-size-00298"]
@@ -41,100 +42,144 @@ rules! {
         "Use fewer, or give bindings only the stages that need them.";
 }
 
-/// In the order of the ids: what is counted, its limit, and its limit with update-after-bind layouts.
-#[rustfmt::skip]
-pub(super) const KINDS: [(&str, Limit, Limit); 7] = [
-    ("sampler", Limit::MaxPerStageDescriptorSamplers,
-        Limit::MaxPerStageDescriptorUpdateAfterBindSamplers),
-    ("sampled image", Limit::MaxPerStageDescriptorSampledImages,
-        Limit::MaxPerStageDescriptorUpdateAfterBindSampledImages),
-    ("storage image", Limit::MaxPerStageDescriptorStorageImages,
-        Limit::MaxPerStageDescriptorUpdateAfterBindStorageImages),
-    ("uniform buffer", Limit::MaxPerStageDescriptorUniformBuffers,
-        Limit::MaxPerStageDescriptorUpdateAfterBindUniformBuffers),
-    ("storage buffer", Limit::MaxPerStageDescriptorStorageBuffers,
-        Limit::MaxPerStageDescriptorUpdateAfterBindStorageBuffers),
-    ("input attachment", Limit::MaxPerStageDescriptorInputAttachments,
-        Limit::MaxPerStageDescriptorUpdateAfterBindInputAttachments),
-    ("resource", Limit::MaxPerStageResources, Limit::MaxPerStageUpdateAfterBindResources),
+/// One limit on the descriptors of a stage.
+pub(super) struct Quota {
+    pub name: &'static str,
+    pub kinds: &'static [ResourceKind],
+    /// For the descriptors outside update-after-bind layouts.
+    pub limit: Limit,
+    /// For all of them.
+    pub late_limit: Limit,
+    /// The rules of the two limits. The quota of all resources has none of its own: each kind of pipeline has one.
+    rules: Option<(Citation, Citation)>,
+}
+
+const fn rules(plain: &str, late: &str) -> Option<(Citation, Citation)> {
+    Some((PLAIN.numbered(plain), ALL.numbered(late)))
+}
+
+const RESOURCES: Quota = Quota {
+    name: "resource",
+    kinds: &[CombinedImageSampler, SampledImage, StorageImage, UniformBuffer, StorageBuffer, InputAttachment],
+    limit: Limit::MaxPerStageResources,
+    late_limit: Limit::MaxPerStageUpdateAfterBindResources,
+    rules: None,
+};
+
+pub(super) const QUOTAS: [Quota; 7] = [
+    Quota {
+        name: "sampler",
+        kinds: &[Sampler, CombinedImageSampler],
+        limit: Limit::MaxPerStageDescriptorSamplers,
+        late_limit: Limit::MaxPerStageDescriptorUpdateAfterBindSamplers,
+        rules: rules("03016", "03022"),
+    },
+    Quota {
+        name: "sampled image",
+        kinds: &[CombinedImageSampler, SampledImage],
+        limit: Limit::MaxPerStageDescriptorSampledImages,
+        late_limit: Limit::MaxPerStageDescriptorUpdateAfterBindSampledImages,
+        rules: rules("06939", "03025"),
+    },
+    Quota {
+        name: "storage image",
+        kinds: &[StorageImage],
+        limit: Limit::MaxPerStageDescriptorStorageImages,
+        late_limit: Limit::MaxPerStageDescriptorUpdateAfterBindStorageImages,
+        rules: rules("03020", "03026"),
+    },
+    Quota {
+        name: "uniform buffer",
+        kinds: &[UniformBuffer],
+        limit: Limit::MaxPerStageDescriptorUniformBuffers,
+        late_limit: Limit::MaxPerStageDescriptorUpdateAfterBindUniformBuffers,
+        rules: rules("03017", "03023"),
+    },
+    Quota {
+        name: "storage buffer",
+        kinds: &[StorageBuffer],
+        limit: Limit::MaxPerStageDescriptorStorageBuffers,
+        late_limit: Limit::MaxPerStageDescriptorUpdateAfterBindStorageBuffers,
+        rules: rules("03018", "03024"),
+    },
+    Quota {
+        name: "input attachment",
+        kinds: &[InputAttachment],
+        limit: Limit::MaxPerStageDescriptorInputAttachments,
+        late_limit: Limit::MaxPerStageDescriptorUpdateAfterBindInputAttachments,
+        rules: rules("03021", "03027"),
+    },
+    RESOURCES,
 ];
-pub(super) const RESOURCES: usize = 6;
 
-/// The descriptors of one stage, by [`KINDS`].
-#[derive(Clone, Copy, Default)]
-pub struct Counts(pub(super) [u64; 7]);
+#[derive(PartialEq)]
+pub(super) struct Both([(Limit, u64); 2]);
 
-impl Counts {
-    pub(super) fn add(&mut self, kind: ResourceKind, count: u64) {
-        let counted: &[usize] = match kind {
-            ResourceKind::Sampler => &[0],
-            ResourceKind::CombinedImageSampler => &[0, 1, RESOURCES],
-            ResourceKind::SampledImage => &[1, RESOURCES],
-            ResourceKind::StorageImage => &[2, RESOURCES],
-            ResourceKind::UniformBuffer => &[3, RESOURCES],
-            ResourceKind::StorageBuffer => &[4, RESOURCES],
-            ResourceKind::InputAttachment => &[5, RESOURCES],
-        };
-        for &index in counted {
-            self.0[index] = self.0[index].saturating_add(count);
+impl fmt::Display for Both {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let [(plain, most), (late, most_late)] = self.0;
+        write!(f, "{plain} is {most} and {late} is {most_late}")
+    }
+}
+
+impl Quota {
+    #[inline]
+    pub fn rule(&self, stage: Stage) -> Citation {
+        match (self.rules, stage) {
+            (Some((plain, _)), _) => plain,
+            (None, Stage::COMPUTE) => const { PLAIN.numbered("01687") },
+            (None, _) if stage.0 < Stage::RAY_GENERATION.0 => const { PLAIN.numbered("01688") },
+            (None, _) => const { PLAIN.numbered("03428") },
         }
+    }
+
+    pub fn late_rule(&self) -> Option<Citation> {
+        self.rules.map(|(_, late)| late)
+    }
+
+    /// Objects where even an update-after-bind layout has a limit that is too low.
+    pub fn exceeds_both(&self, device: &Device, count: u64) -> Option<Both> {
+        let (plain, late) = (device.limit(self.limit)?, device.limit(self.late_limit)?);
+        (count > plain.max(late)).then_some(Both([(self.limit, plain), (self.late_limit, late)]))
+    }
+
+    /// Whether an update-after-bind layout holds this many, or may.
+    pub fn fits_late(&self, device: &Device, count: u64) -> bool {
+        let has_such_layouts =
+            || device.offers(Condition::Vulkan(2)) || device.offers(Condition::Extension("VK_EXT_descriptor_indexing"));
+        device
+            .limit(self.late_limit)
+            .map_or_else(|| device.origin != Origin::Profile && has_such_layouts(), |late| count <= late)
+    }
+
+    /// For each stage, the descriptors of some sets that count.
+    fn count<'a>(&self, sets: impl Iterator<Item = &'a SetLayout>) -> [u64; Stage::COUNT] {
+        let mut counts = [0u64; Stage::COUNT];
+        let is_counted = |binding: &&Binding| binding.kind.counted_as().is_some_and(|kind| self.kinds.contains(&kind));
+        for binding in sets.flat_map(|set| &set.bindings).filter(is_counted) {
+            for stage in (0..Stage::COUNT).filter(|stage| binding.stages >> stage & 1 != 0) {
+                counts[stage] = counts[stage].saturating_add(binding.count.into());
+            }
+        }
+        counts
     }
 }
 
 #[derive(Clone, Default)]
 pub struct SetLayout {
     pub is_update_after_bind: bool,
-    /// Each with its number of descriptors, and its mask of stages.
-    pub bindings: Vec<(ResourceKind, u32, u32)>,
+    pub bindings: Vec<Binding>,
 }
 
-/// What a pipeline needs to know of its layout: for each stage, the resources outside update-after-bind layouts.
+/// For each stage, the resources of a layout that are outside update-after-bind sets.
 #[derive(Clone, Copy, Default)]
-pub struct Layout([u32; Stage::COUNT]);
+pub struct Resources([u32; Stage::COUNT]);
 
-/// Which of [`PLAIN`]'s ids is for a kind of descriptor in a stage.
-pub(super) fn nth_of(kind: usize, stage: Stage) -> usize {
-    match stage {
-        _ if kind < RESOURCES => kind,
-        Stage::COMPUTE => RESOURCES,
-        _ if stage.0 < Stage::RAY_GENERATION.0 => RESOURCES + 1,
-        _ => RESOURCES + 2,
-    }
-}
-
-#[derive(PartialEq)]
-pub(super) struct Both(usize, u64, u64);
-
-impl fmt::Display for Both {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (_, plain, late) = KINDS[self.0];
-        write!(f, "{plain} is {} and {late} is {}", self.1, self.2)
-    }
-}
-
-/// Objects where even an update-after-bind layout has a limit that is too low.
-pub(super) fn exceeds_both(kind: usize, count: u64) -> impl Fn(&Device) -> Option<Both> {
-    move |device| {
-        let (plain, late) = (device.limit(KINDS[kind].1)?, device.limit(KINDS[kind].2)?);
-        (count > plain.max(late)).then_some(Both(kind, plain, late))
-    }
-}
-
-/// Whether an update-after-bind layout holds this many, or may.
-pub(super) fn fits_late(device: &Device, kind: usize, count: u64) -> bool {
-    let has_such_layouts =
-        || device.offers(Condition::Vulkan(2)) || device.offers(Condition::Extension("VK_EXT_descriptor_indexing"));
-    device
-        .limit(KINDS[kind].2)
-        .map_or_else(|| device.origin != Origin::Profile && has_such_layouts(), |late| count <= late)
-}
-
-/// Each range is an offset and a size.
-pub fn check_sets_and_ranges(judge: &mut Judge, route: Route, sets: u32, ranges: impl Iterator<Item = (u32, u32)>) {
+pub fn check_sets_and_ranges(judge: &mut Judge, route: Route, sets: u32, ranges: &[PushRange]) {
     judge.ask(SETS.on(route), exceeds(Limit::MaxBoundDescriptorSets, sets.into()), || {
         Claim::new(format!("the layout has {sets} descriptor sets"))
     });
-    for (offset, size) in ranges.map(|(offset, size)| (u64::from(offset), u64::from(size))) {
+    for (offset, size) in ranges.iter().map(|range| (u64::from(range.offset), u64::from(range.size))) {
         let claim = || {
             Claim::new(format!("a range of push constants goes from byte {offset} to {}", offset + size))
                 .about(offset + size)
@@ -148,40 +193,29 @@ pub fn check_sets_and_ranges(judge: &mut Judge, route: Route, sets: u32, ranges:
     }
 }
 
-pub fn check_descriptors(judge: &mut Judge, sets: &[SetLayout]) -> Layout {
-    let mut plain = [Counts::default(); Stage::COUNT];
-    let mut all = plain;
-    for set in sets {
-        for &(kind, count, stages) in &set.bindings {
-            for stage in (0..Stage::COUNT).filter(|stage| stages >> stage & 1 != 0) {
-                all[stage].add(kind, count.into());
-                plain[stage].add(kind, if set.is_update_after_bind { 0 } else { count.into() });
-            }
-        }
-    }
-    for (kind, &(name, limit, _)) in KINDS[..RESOURCES].iter().enumerate() {
+pub fn check_descriptors(judge: &mut Judge, sets: &[SetLayout]) -> Resources {
+    let plain_sets = sets.iter().filter(|set| !set.is_update_after_bind);
+    for (quota, (plain_rule, late_rule)) in QUOTAS.iter().filter_map(|quota| Some((quota, quota.rules?))) {
         // The first of the stages that have the most.
-        let most = |counts: &[Counts]| {
-            (0..Stage::COUNT)
-                .rev()
-                .map(|stage| (counts[stage].0[kind], Stage(1 << stage)))
-                .max_by_key(|most| most.0)
-                .unwrap_or((0, Stage::VERTEX))
+        let most = |counts: [u64; Stage::COUNT]| {
+            let by_stage = (0..Stage::COUNT).rev().map(|stage| (counts[stage], Stage(1 << stage)));
+            by_stage.max_by_key(|most| most.0).unwrap_or((0, Stage::VERTEX))
         };
-        let claim =
-            |(count, stage)| Claim::new(format!("the layout gives the {stage} stage {count} {name}s")).about(count);
-        let (of_plain, of_all) = (most(&plain), most(&all));
-        judge.ask(PLAIN.nth(kind), exceeds(limit, of_plain.0), || claim(of_plain));
-        if of_all.0 > of_plain.0 {
-            judge.ask(ALL.nth(kind), exceeds_both(kind, of_all.0), || claim(of_all));
+        let claim = |(count, stage)| {
+            Claim::new(format!("the layout gives the {stage} stage {count} {}s", quota.name)).about(count)
+        };
+        let (plain, all) = (most(quota.count(plain_sets.clone())), most(quota.count(sets.iter())));
+        judge.ask(plain_rule, exceeds(quota.limit, plain.0), || claim(plain));
+        if all.0 > plain.0 {
+            judge.ask(late_rule, |device| quota.exceeds_both(device, all.0), || claim(all));
         }
     }
-    Layout(plain.map(|counts| counts.0[RESOURCES].try_into().unwrap_or(u32::MAX)))
+    Resources(RESOURCES.count(plain_sets).map(|count| count.try_into().unwrap_or(u32::MAX)))
 }
 
 #[inline]
-pub fn check_resources(judge: &mut Judge, layout: &Layout, stage: Stage) {
-    let count = layout.0.get(stage.0.trailing_zeros() as usize).copied().unwrap_or(0);
+pub fn check_resources(judge: &mut Judge, resources: &Resources, stage: Stage) {
+    let count = resources.0.get(stage.0.trailing_zeros() as usize).copied().unwrap_or(0);
     let claim = || Claim::new(format!("the layout gives the {stage} stage {count} resources"));
-    judge.ask(PLAIN.nth(nth_of(RESOURCES, stage)), exceeds(Limit::MaxPerStageResources, count.into()), claim);
+    judge.ask(RESOURCES.rule(stage), exceeds(RESOURCES.limit, count.into()), claim);
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::layouts::{ALL, Counts, KINDS, PLAIN, PUSH_END, RESOURCES, SETS, exceeds_both, fits_late, nth_of};
+use super::layouts::{PUSH_END, QUOTAS, SETS};
 use crate::device::{Device, Feature, Limit, Stage};
 use crate::rules::catalogue::{Citation, rules};
 use crate::rules::judge::exceeds;
@@ -103,44 +103,42 @@ fn descriptors_in(shader: &Shader, setup: &StageSetup, variable: Id) -> u64 {
 }
 
 fn check_counts(judge: &mut Judge, shader: &Shader, setup: &StageSetup, stage: Stage, used: &[Resource]) {
-    // Variables may share a binding.
-    let mut bindings: BTreeMap<_, Counts> = BTreeMap::new();
-    let mut largest = [(0, 0); KINDS.len()];
-    for resource in used {
-        let mut own = Counts::default();
-        own.add(resource.kind, descriptors_in(shader, setup, resource.variable));
-        largest = std::array::from_fn(|index| largest[index].max((own.0[index], resource.variable)));
-        let known = bindings.entry(resource.binding(shader.module)).or_default();
-        known.0 = std::array::from_fn(|index| known.0[index].max(own.0[index]));
-    }
-    let counts = Counts(std::array::from_fn(|index| {
-        bindings.values().map(|counts| counts.0[index]).fold(0, u64::saturating_add)
-    }));
+    let lengths = Vec::from_iter(used.iter().map(|found| (descriptors_in(shader, setup, found.variable), found)));
     let inlinable = inlinable_sizes(shader, setup, used);
-    for (kind, &(name, limit, _)) in KINDS.iter().enumerate() {
-        let count = counts.0[kind];
-        let rule = PLAIN.nth(nth_of(kind, stage));
-        let claim = |ending: &str| {
-            Claim::new(format!("the shader uses {count} {name}s{ending}")).at(Place::global(largest[kind].1))
+    for quota in &QUOTAS {
+        let counted = lengths.iter().filter(|(_, resource)| quota.kinds.contains(&resource.kind));
+        let Some((_, largest)) = counted.clone().map(|(length, found)| (length, found.variable)).max() else {
+            continue;
         };
-        let counts_blocks = kind == RESOURCES || limit == Limit::MaxPerStageDescriptorUniformBuffers;
+        // Variables may share a binding.
+        let mut bindings = BTreeMap::new();
+        for &(length, resource) in counted {
+            let known = bindings.entry(resource.binding(shader.module)).or_default();
+            *known = length.max(*known);
+        }
+        let count = bindings.into_values().fold(0, u64::saturating_add);
+        let (rule, limit) = (quota.rule(stage), quota.limit);
+        let claim = |ending: &str| {
+            Claim::new(format!("the shader uses {count} {}s{ending}", quota.name)).at(Place::global(largest))
+        };
+        let counts_blocks = quota.kinds.contains(&ResourceKind::UniformBuffer);
         let least = |device| if counts_blocks { count.saturating_sub(inline_room(device, &inlinable)) } else { count };
         let too_many = |device| exceeds(limit, count)(device);
         let fits_inline =
-            |device| exceeds(limit, least(device))(device).is_none() || fits_late(device, kind, least(device));
+            |device| exceeds(limit, least(device))(device).is_none() || quota.fits_late(device, least(device));
         judge.ask(rule, |device| too_many(device).filter(|_| !fits_inline(device)), || claim(""));
         judge.ask(
             rule.at_most(Severity::Warning),
-            |device| too_many(device).filter(|_| fits_late(device, kind, count)),
+            |device| too_many(device).filter(|_| quota.fits_late(device, count)),
             || claim(", which only an update-after-bind layout holds").about("update after bind"),
         );
         judge.ask(
             rule.at_most(Severity::Warning),
-            |device| too_many(device).filter(|_| !fits_late(device, kind, count) && fits_inline(device)),
+            |device| too_many(device).filter(|_| !quota.fits_late(device, count) && fits_inline(device)),
             || claim(", which fit only if some are inline uniform blocks").about("inline blocks"),
         );
-        if kind < RESOURCES {
-            judge.ask(ALL.nth(kind), |device| exceeds_both(kind, least(device))(device), || claim(""));
+        if let Some(rule) = quota.late_rule() {
+            judge.ask(rule, |device| quota.exceeds_both(device, least(device)), || claim(""));
         }
     }
 }

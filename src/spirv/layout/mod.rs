@@ -3,3 +3,4 @@
 pub(super) mod blocks;
 pub(super) mod footprint;
 pub(super) mod interface;
+pub(super) mod slots;

@@ -34,7 +34,7 @@ fn is_common(kind: u32) -> bool {
     matches!(
         Decoration::from_u32(kind),
         Some(SpecId | Block | RowMajor | ArrayStride | MatrixStride | BuiltIn | Patch | Volatile)
-            | Some(Location | Component | Offset | PerPrimitiveEXT | PerViewNV)
+            | Some(Location | Component | Offset | PerPrimitiveEXT | PerViewNV | DescriptorSet | Binding)
     )
 }
 

@@ -81,6 +81,8 @@ pub struct EntryPoint {
     pub model: Option<ExecutionModel>,
     pub(in crate::spirv) root: Option<u32>,
     pub(in crate::spirv) usage: OnceLock<Box<Usage>>,
+    /// The globals that its call tree mentions, sorted.
+    pub(in crate::spirv) used_variables: OnceLock<Box<[Id]>>,
 }
 
 /// Baselines store it, so it must never change.

@@ -108,6 +108,7 @@ impl Module {
                     model: ExecutionModel::from_u32(instruction.word(1)),
                     root: None,
                     usage: OnceLock::new(),
+                    used_variables: OnceLock::new(),
                 }),
                 Op::ExecutionMode | Op::ExecutionModeId => self.modes.push(at),
                 Op::Decorate | Op::MemberDecorate | Op::GroupDecorate | Op::GroupMemberDecorate => {

@@ -23,6 +23,7 @@ pub struct Resource {
     pub kind: ResourceKind,
     /// The image or the block, inside any arrays.
     pub element: Id,
+    pub is_texel_buffer: bool,
 }
 
 impl Resource {
@@ -44,31 +45,41 @@ impl Resource {
 impl Module {
     /// Whether or not any entry point uses them.
     pub fn resources(&self) -> impl Iterator<Item = Resource> {
-        self.variables.iter().filter_map(|&(variable, storage)| {
-            let storage = StorageClass::from_u32(storage).filter(|class| {
-                matches!(class, StorageClass::Uniform | StorageClass::StorageBuffer | StorageClass::UniformConstant)
-            })?;
-            let element = self.innermost_element(self.variable(variable)?.value_type).0;
-            let declaration = self.definition(element)?;
-            let kind = match declaration.op() {
-                Op::TypeStruct
-                    if storage == StorageClass::Uniform && self.has_decoration(element, None, Decoration::Block) =>
-                {
-                    ResourceKind::UniformBuffer
-                }
-                Op::TypeStruct if storage != StorageClass::UniformConstant => ResourceKind::StorageBuffer,
-                Op::TypeSampler => ResourceKind::Sampler,
-                Op::TypeSampledImage if self.definition(declaration.word(2))?.word(3) != DIMENSION_BUFFER => {
-                    ResourceKind::CombinedImageSampler
-                }
-                Op::TypeImage if declaration.word(3) == DIMENSION_SUBPASS => ResourceKind::InputAttachment,
-                Op::TypeImage if storage == StorageClass::UniformConstant && declaration.word(7) == 2 => {
-                    ResourceKind::StorageImage
-                }
-                Op::TypeImage | Op::TypeSampledImage => ResourceKind::SampledImage,
-                _ => return None,
-            };
-            Some(Resource { variable, kind, element })
+        self.variables.iter().filter_map(|&(variable, _)| self.resource(variable))
+    }
+
+    pub fn resource(&self, variable: Id) -> Option<Resource> {
+        let storage = self.definition(variable)?.word(3);
+        let storage = StorageClass::from_u32(storage).filter(|class| {
+            matches!(class, StorageClass::Uniform | StorageClass::StorageBuffer | StorageClass::UniformConstant)
+        })?;
+        let element = self.innermost_element(self.variable(variable)?.value_type).0;
+        let declaration = self.definition(element)?;
+        let kind = match declaration.op() {
+            Op::TypeStruct
+                if storage == StorageClass::Uniform && self.has_decoration(element, None, Decoration::Block) =>
+            {
+                ResourceKind::UniformBuffer
+            }
+            Op::TypeStruct if storage != StorageClass::UniformConstant => ResourceKind::StorageBuffer,
+            Op::TypeSampler => ResourceKind::Sampler,
+            Op::TypeSampledImage if self.definition(declaration.word(2))?.word(3) != DIMENSION_BUFFER => {
+                ResourceKind::CombinedImageSampler
+            }
+            Op::TypeImage if declaration.word(3) == DIMENSION_SUBPASS => ResourceKind::InputAttachment,
+            Op::TypeImage if storage == StorageClass::UniformConstant && declaration.word(7) == 2 => {
+                ResourceKind::StorageImage
+            }
+            Op::TypeImage | Op::TypeSampledImage => ResourceKind::SampledImage,
+            _ => return None,
+        };
+        let image =
+            if declaration.is(Op::TypeSampledImage) { self.definition(declaration.word(2))? } else { declaration };
+        Some(Resource {
+            variable,
+            kind,
+            element,
+            is_texel_buffer: image.is(Op::TypeImage) && image.word(3) == DIMENSION_BUFFER,
         })
     }
 }

@@ -7,6 +7,7 @@ pub(super) mod id_filter;
 pub(super) mod lanes;
 pub(super) mod operations;
 pub(super) mod reach;
+mod rounding;
 pub(super) mod untyped;
 pub(super) mod variables;
 

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use foldhash::{HashMap, HashSet};
 
-use crate::spirv::{Constants, EntryPoint, Id, Instruction, Offset, Op};
+use crate::spirv::{Constants, EntryPoint, Id, Instruction, Module, Offset, Op, Specialization};
 
 #[derive(Default)]
 pub struct VariableUse {
@@ -16,6 +16,14 @@ pub struct VariableUse {
     pub is_used_whole: bool,
     /// The first indices that are surely written through.
     pub written_members: BTreeSet<u32>,
+}
+
+impl Module {
+    /// The first question about an entry point takes a walk. An interface may list variables that are not used.
+    pub fn uses_variable(&self, entry: &EntryPoint, variable: Id) -> bool {
+        let find = || Constants::new(self, Specialization::NONE).variable_uses(entry).into_keys().collect();
+        entry.used_variables.get_or_init(find).binary_search(&variable).is_ok()
+    }
 }
 
 impl Constants<'_> {

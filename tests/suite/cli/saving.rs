@@ -5,9 +5,9 @@ use std::collections::BTreeSet;
 use ash::{ext, vk};
 
 use super::project::tiled;
-use crate::support::process::{App, Finish, assert_has, json_lines, spirvet};
+use crate::support::process::{App, Driver, Finish, assert_has, ids, json_lines, spirvet};
 use crate::support::shaders::{self, glsl, glslang, local};
-use crate::support::vulkan::{Gpu, PLAIN, Stage};
+use crate::support::vulkan::{DRY, Gpu, PLAIN, Stage};
 
 #[test]
 fn a_shader_goes_by_a_late_name_its_source_or_its_label() {
@@ -87,4 +87,24 @@ fn saved_shaders_give_the_findings_of_their_run() {
 
     std::fs::write(folder.path().join("spirvet.toml"), "").unwrap();
     assert_has(&spirvet("run --save-shaders . -- true").current_dir(&folder).ends_with(2).stderr, &["would overwrite"]);
+}
+
+#[test]
+fn saved_shaders_keep_what_was_around_them() {
+    use crate::rules::fit::{Given, create, draw_with, reading, stage};
+    let app = App::new(|_| {
+        let gpu = Gpu::open("quiet graphics");
+        let code = reading("comp", "layout(binding = 0) uniform U { float x; }", "x");
+        let bindings = vec![(vk::DescriptorType::STORAGE_BUFFER, 1, vk::ShaderStageFlags::ALL)];
+        create(&gpu, "comp", Stage::compute(code), &Given { bindings, range: None });
+        gpu.graphics(&[stage("vert", "@0 out vec3 a;"), stage("frag", "@0 in vec2 a; @1 in vec2 b;")], DRY);
+        draw_with(&gpu, "@0 in vec4 a;", &[], vk::PrimitiveTopology::POINT_LIST, &[]);
+    });
+    let folder = tempfile::tempdir().unwrap();
+    let mut run = app.inside(spirvet("run --save-shaders saved --"), "");
+    run.envs(Driver::Radv.environment()).current_dir(&folder).ends_with(1);
+    let again = spirvet("check saved --format json").current_dir(&folder).ends_with(1).stdout;
+    let numbers = BTreeSet::from_iter(ids(&json_lines(&again)).iter().map(|id| id[id.len() - 5..].to_owned()));
+    assert_eq!(Vec::from_iter(numbers), ["06817", "07904", "07990", "08743", "08773"], "{again}");
+    assert_has(&again, &["of the type STORAGE_BUFFER", "the run did not have maintenance5"]);
 }

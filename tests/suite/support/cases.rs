@@ -52,11 +52,14 @@ pub fn stating(name: &str, members: &str) -> String {
     format!(r#"{{"{part}": {{"VkPhysicalDevice{name}": {{{members}}}}}}}"#)
 }
 
+const MISFITS: [&str; 10] = ["07987", "07988", "07990", "07991", "10069", "10383", "10064", "07904", "08743", "08746"];
+
 pub struct Case {
     pub breaks: String,
     line: u32,
     /// Whether Debian's Khronos layer can judge it too: it has no target, and no extension that is newer.
     is_comparable: bool,
+    is_live_alone: bool,
     /// Returns the ids, and all the text.
     run: Box<dyn Fn(Mode) -> (BTreeSet<String>, String)>,
     says: Vec<&'static str>,
@@ -68,19 +71,23 @@ impl Case {
     pub fn live(breaks: &str, driver: Driver, words: &str, act: impl Fn(&Gpu, Mode) + 'static) -> Self {
         let is_comparable = !["objects", "maintenance5"].iter().any(|newer| words.contains(newer));
         let words = words.to_owned();
+        // Cases of other rules share one layout and a plain vertex stage, whatever their shaders declare.
+        let is_misfit = |id: &str| MISFITS.iter().any(|number| id.contains(number));
+        let is_about_fit = is_misfit(breaks);
         let case = Self::new(breaks, move |mode| {
             // SAFETY: cases run one after another in a process of their own, and no device is open between them.
             driver.environment().into_iter().for_each(|(name, value)| unsafe { std::env::set_var(name, value) });
             let enabled = words.split_whitespace().filter(|word| !mode.is_broken || !word.starts_with('+'));
             let gpu = Gpu::open(&enabled.map(|word| word.trim_start_matches('+')).collect::<Vec<_>>().join(" "));
             act(&gpu, mode);
-            let heard = gpu.ear.take();
+            let mut heard = gpu.ear.take();
+            heard.retain(|heard| is_about_fit || !is_misfit(&heard.id));
             (
                 heard.iter().map(|heard| heard.id.clone()).collect(),
                 heard.iter().map(|heard| format!("{}\n", heard.text)).collect(),
             )
         });
-        Self { is_comparable, ..case }
+        Self { is_comparable, is_live_alone: true, ..case }
     }
 
     /// Through `spirvet check`. A word that starts with `{` is a target's block, and the rest of the arguments.
@@ -120,6 +127,7 @@ impl Case {
             breaks: breaks.into(),
             line: std::panic::Location::caller().line(),
             is_comparable: false,
+            is_live_alone: false,
             run: Box::new(run),
             says: Vec::new(),
         }
@@ -143,7 +151,16 @@ impl Case {
             unsafe { std::env::remove_var("SPIRVET_TARGETS") };
             found
         };
-        Self { run: Box::new(run), is_comparable: false, ..self }
+        Self { run: Box::new(run), is_comparable: false, is_live_alone: false, ..self }
+    }
+
+    pub fn unlike_khronos(self) -> Self {
+        Self { is_comparable: false, is_live_alone: false, ..self }
+    }
+
+    /// That layer knows every extension of the tests.
+    pub fn for_newest_khronos(self) -> Self {
+        Self { is_comparable: self.is_live_alone, ..self }
     }
 
     /// What the findings' text has to include.
@@ -175,6 +192,9 @@ pub fn differences(cases: impl Iterator<Item = Case>) -> BTreeSet<String> {
             eprintln!("line {}, {}, broken: {is_broken}", case.line, case.breaks);
             let heard = (case.run)(Mode { is_broken }).0;
             let differs = |id: &String| id.starts_with("VUID") && heard.contains(id) != is_broken;
+            if resolve(&case.breaks).iter().any(differs) {
+                eprintln!("differs at line {}, {}: heard {heard:?}", case.line, case.breaks);
+            }
             let verb = if is_broken { "misses" } else { "raises" };
             found.extend(
                 resolve(&case.breaks).into_iter().filter(differs).map(|id| format!("{verb} {}", &id[id.len() - 5..])),

@@ -7,6 +7,7 @@ use ash::vk;
 use rspirv::binary::Assemble;
 use rspirv::spirv::{AddressingModel, Capability, ExecutionMode, ExecutionModel, FunctionControl, MemoryModel};
 
+use crate::layer::hooks::graphics::Graphics;
 use crate::layer::hooks::{UNKNOWN_HANDLE, raw};
 use crate::layer::state::next::DeviceFunctions;
 use crate::layer::state::{DEVICES, Recording};
@@ -107,7 +108,7 @@ unsafe extern "system-unwind" fn create_graphics(
             stage.flags(stage.flags & !vk::PipelineShaderStageCreateFlags::REQUIRE_FULL_SUBGROUPS)
         };
         let mut copies = Vec::new();
-        for info in infos.iter_mut().filter(|info| crate::layer::hooks::pipelines::has_shaders(info)) {
+        for info in infos.iter_mut().filter(|info| !Graphics::read(info).stages.is_empty()) {
             let stages = Vec::from_iter(raw::slice(info.p_stages.cast(), info.stage_count).iter().map(plain));
             info.p_stages = stages.as_ptr();
             copies.push(stages);

@@ -61,7 +61,7 @@ pub fn live() -> Vec<Case> {
         Case::live("04331", Radv, "graphics geometry", move |gpu, mode| {
             pipeline(gpu, vec![vertex(), writer(mode), reader()])
         }),
-        Case::live("04332", Radv, "graphics geometry mesh shading-rate", move |gpu, mode| {
+        Case::live("04332 06264", Radv, "graphics geometry mesh shading-rate", move |gpu, mode| {
             let member = mode.pick("gl_Layer = 1", "gl_PrimitiveID = 1");
             pipeline(
                 gpu,
