@@ -15,6 +15,7 @@ mod embedded;
 pub mod fuzzing;
 mod layer;
 mod os;
+mod program;
 mod rehearsal;
 mod report;
 mod rules;

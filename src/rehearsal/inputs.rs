@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::program::{GUESSED, Word};
-use super::scalar::{Class, Format};
+use crate::program::scalar::{Class, Format};
 use crate::spirv::BuiltIn;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

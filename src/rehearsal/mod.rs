@@ -6,26 +6,24 @@
 
 #![forbid(unsafe_code)]
 
-mod decode;
 mod harmless_reads;
 mod inputs;
 mod machine;
 mod needs;
 mod program;
-mod scalar;
 mod slice;
 mod witness;
 
 use std::cell::{Cell, OnceCell};
 
-use decode::Types;
 use inputs::Inputs;
 pub use inputs::{Dispatch, Guess, Width};
 use machine::{Ending, Run};
 use program::Program;
 use slice::Detail;
-pub use witness::{Fault, Omission, Part, Party, Witness};
+pub use witness::{Fault, Omission, Party, Witness};
 
+use crate::program::{Part, Types, decode};
 use crate::spirv::{EntryPoint, Id, Module, Offset, Specialization};
 
 /// No device has more.
@@ -64,7 +62,9 @@ impl<'m> Rehearsal<'m> {
         if !(1..=MAX_INVOCATIONS).contains(&invocations) {
             return Err(Omission::Invocations);
         }
-        let (mut whole, types) = decode::decode(module, entry, size, specialization, guesses_defaults)?;
+        let (mut whole, types) =
+            decode(module, entry, specialization, guesses_defaults).map_err(Omission::Undecodable)?;
+        whole.size = size;
         harmless_reads::excuse(&mut whole);
         let outline = slice::slice(&whole, Detail::Outline);
         Ok(Self { module, types, whole, outline, with_values: OnceCell::new(), needs_values: Cell::new(false) })

@@ -1,7 +1,7 @@
 //! Leaves out the steps that cannot matter to a run, and works out which results must outlive a loop.
 
 use super::needs::Needs;
-use super::program::{Block, END, Edge, Program, Register, Step, ZERO};
+use super::program::{Block, END, Program, Register, Step, ZERO};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Detail {
@@ -36,7 +36,7 @@ pub fn slice(whole: &Program, detail: Detail) -> Program {
 
 /// An invocation that has left a loop needs the values of its own last turn, while the others go on.
 fn mark_loops(program: &mut Program) {
-    let ends = find_loops(program);
+    let ends = Vec::from_iter(program.blocks.iter().map(Block::loop_end));
     let mut last_use = vec![0; program.registers.len()];
     for (index, block) in (0..).zip(&program.blocks) {
         let of_steps = program.steps[block.steps.clone()].iter().flat_map(|step| step.from.as_flattened());
@@ -49,45 +49,13 @@ fn mark_loops(program: &mut Program) {
         |register: Register, block: u32| register != ZERO && last_use[register as usize] > ends[block as usize];
     for (index, block) in (0..).zip(&mut program.blocks) {
         for step in &mut program.steps[block.steps.clone()] {
-            step.keeps_others |= step.to.iter().any(|&to| outlives(to, index));
+            step.assigns_variable |= step.to.iter().any(|&to| outlives(to, index));
         }
-        let end = ends[index as usize];
         for edge in &mut program.edges[block.edges.clone()] {
-            block.can_leave_loop |= edge.target > end;
             for phi in edge.moves.iter_mut().filter(|_| edge.target != END) {
                 phi.keeps_others = outlives(phi.to, edge.target);
             }
         }
     }
     program.last_use = last_use;
-    // A `break` is a block of its own, which the block before it decides on.
-    let only_leaves = Vec::from_iter(program.blocks.iter().map(|block| block.can_leave_loop && block.edges.len() == 1));
-    for (index, block) in (0..).zip(&mut program.blocks) {
-        let is_break = |edge: &Edge| {
-            edge.target > index
-                && edge.target <= ends[index as usize]
-                && only_leaves.get(edge.target as usize) == Some(&true)
-        };
-        block.can_leave_loop |= program.edges[block.edges.clone()].iter().any(is_break);
-    }
-}
-
-/// Gives each block its innermost loop. Returns for each the last block of that, or [`END`].
-fn find_loops(program: &mut Program) -> Vec<u32> {
-    let mut of_header = vec![None; program.blocks.len()];
-    for (index, Block { edges, .. }) in (0..).zip(&program.blocks) {
-        for edge in program.edges[edges.clone()].iter().filter(|edge| edge.target <= index) {
-            of_header[edge.target as usize] = Some(index);
-        }
-    }
-    let mut open: Vec<(u32, u32)> = Vec::new();
-    let mut ends = Vec::new();
-    for ((index, block), end) in (0..).zip(&mut program.blocks).zip(of_header) {
-        while open.pop_if(|&mut (_, end)| end < index).is_some() {}
-        block.is_loop_header = end.is_some();
-        open.extend(end.map(|end| (index, end)));
-        block.innermost_loop = open.last().map_or(0..0, |&(first, last)| first..last + 1);
-        ends.push(open.last().map_or(END, |&(_, last)| last));
-    }
-    ends
 }

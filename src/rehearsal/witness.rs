@@ -1,18 +1,14 @@
 //! What a rehearsal returns.
 
 use super::Guess;
+use crate::program::Undecodable;
 use crate::spirv::{Id, Offset};
 
 /// Why a stage cannot be rehearsed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Omission {
     Invocations,
-    Memory,
-    /// Too many steps or too deep calls, with every call inlined.
-    Code,
-    /// A pointer to an invocation's own or to workgroup memory is untyped, or chosen at run time.
-    Pointers,
-    Malformed,
+    Undecodable(Undecodable),
 }
 
 /// Who did what.
@@ -88,11 +84,4 @@ impl Witness {
             workgroup: None,
         }
     }
-}
-
-/// A step into a composite.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Part {
-    Element(u32),
-    Member { parent: Id, index: u32 },
 }

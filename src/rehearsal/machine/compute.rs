@@ -3,8 +3,8 @@
 use std::rc::Rc;
 
 use super::{Machine, Value};
+use crate::program::scalar::{self, Class, Format, Operation};
 use crate::rehearsal::program::{BITS, DATA, GUESSED, NOWHERE, Pair, Step, Word, ZERO};
-use crate::rehearsal::scalar::{self, Class, Format, Operation};
 use crate::spirv::Op;
 
 /// What one invocation's share of a step costs, where it is not vectorized.
@@ -68,7 +68,7 @@ impl Machine<'_> {
                 [only] => Value::Same(word(only)),
                 _ => self.value_of(running, |position, _| word(results[position])),
             };
-            self.write(register, value, step.keeps_others, running);
+            self.write(register, value, step.assigns_variable, running);
         }
     }
 

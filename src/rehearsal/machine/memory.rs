@@ -4,9 +4,10 @@ use super::compute::{Marked, SLOW};
 use super::races::{Kind, Touch, WHOLE_SUBGROUP};
 use super::subgroups::groups;
 use super::{Ending, Machine, Value};
+use crate::program::scalar;
+use crate::rehearsal::Fault;
 use crate::rehearsal::program::{BITS, DATA, GUESSED, Memory, Place, SPLIT, Space, Step, Tile, UNSURE, Word, ZERO};
 use crate::rehearsal::slice::Detail;
-use crate::rehearsal::{Fault, scalar};
 use crate::spirv::Op;
 
 /// What an entry in the table of buffer words costs.

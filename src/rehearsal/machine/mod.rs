@@ -95,7 +95,7 @@ pub fn run(program: &Program, inputs: &Inputs, detail: Detail) -> Run {
         detail,
         invocations,
         alive: invocations,
-        registers: program.registers.iter().map(|&word| Value::Same(word)).collect(),
+        registers: program.registers.iter().map(|&initial| Value::Same(super::program::word_of(initial))).collect(),
         cells: vec![GUESSED; program.workgroup_cells as usize],
         buffers: HashMap::default(),
         waiting: vec![(0, (0..invocations as u16).collect())],
@@ -151,7 +151,7 @@ impl Machine<'_> {
         self.is_split_by_guess &= running.len() < self.invocations;
         self.note_visit(index);
         self.close_joins(index, &running);
-        for step in &program.steps[block.steps.clone()] {
+        for step in program.steps_of(block) {
             if self.is_spent() {
                 return;
             }
@@ -177,7 +177,8 @@ impl Machine<'_> {
             Action::Copy => self.assign(step, self.operand(step, 0).clone(), running),
             Action::Select => self.select(step, running),
             Action::Compute { operation, of, to } => self.compute(step, operation, of, to, running),
-            Action::Guess(format) => self.guess(step, format, running),
+            Action::Opaque(_) | Action::Declare(_) => {}
+            Action::Unknown(format) => self.guess(step, format, running),
             Action::Index { stride, length } => self.index(step, stride, length, running),
             Action::Guard { hazard, number } => self.guard(step, hazard, number, running),
             Action::Use => self.note_use(step.from[0], running),
@@ -209,7 +210,7 @@ impl Machine<'_> {
 
     #[inline]
     fn assign(&mut self, step: &Step, value: Value, running: &[u16]) {
-        self.write(step.to[0], value, step.keeps_others, running);
+        self.write(step.to[0], value, step.assigns_variable, running);
     }
 
     #[inline]

@@ -66,7 +66,7 @@ fn find_join(program: &Program, branch: u32, open: &[Open], work: &mut usize) ->
         }
         let steps = if block < start { &[] } else { &program.steps[program.blocks[block as usize].steps.clone()] };
         for step in steps {
-            assigned.extend(step.to.into_iter().filter(|to| (step.keeps_others && *to != ZERO) || outlasts(to)));
+            assigned.extend(step.to.into_iter().filter(|to| (step.assigns_variable && *to != ZERO) || outlasts(to)));
         }
         *work += steps.len();
     }

@@ -4,8 +4,8 @@ use rspirv::spirv::GroupOperation;
 
 use super::Machine;
 use super::compute::{Marked, SLOW};
+use crate::program::scalar::{self, Format};
 use crate::rehearsal::program::{BITS, GUESSED, Step};
-use crate::rehearsal::scalar::{self, Format};
 use crate::spirv::Op;
 
 /// The running invocations of each group of a size.

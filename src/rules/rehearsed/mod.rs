@@ -13,6 +13,7 @@ use super::subgroups::hazards;
 use super::subgroups::size::EffectiveSize;
 use super::{Claim, Judge, Severity, Shader, StageSetup, notices};
 use crate::device::{Device, Origin};
+use crate::program::Undecodable;
 use crate::rehearsal::{Dispatch, MAX_INVOCATIONS, Omission, Rehearsal, Width};
 use crate::spirv::{Constants, Module, WorkgroupSize};
 use crate::text;
@@ -56,10 +57,12 @@ impl fmt::Display for Reason {
                 return write!(f, "the workgroup has more than {MAX_INVOCATIONS} invocations");
             }
             Self::NoSize => "the workgroup size is missing or unknown",
-            Self::Omitted(Omission::Memory) => "an array is too large",
-            Self::Omitted(Omission::Code) => "there is too much code",
-            Self::Omitted(Omission::Pointers) => "a pointer to workgroup or local memory is untyped or variable",
-            Self::Omitted(Omission::Malformed) => "the code is not valid SPIR-V",
+            Self::Omitted(Omission::Undecodable(Undecodable::Memory)) => "an array is too large",
+            Self::Omitted(Omission::Undecodable(Undecodable::Code)) => "there is too much code",
+            Self::Omitted(Omission::Undecodable(Undecodable::Pointers)) => {
+                "a pointer to workgroup or local memory is untyped or variable"
+            }
+            Self::Omitted(Omission::Undecodable(Undecodable::Malformed)) => "the code is not valid SPIR-V",
             Self::ManyEntryPoints => "the module has too many entry points (--entry)",
             Self::Interrupted => "a signal ended the run",
         })

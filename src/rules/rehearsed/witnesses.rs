@@ -2,7 +2,8 @@
 
 use std::cell::OnceCell;
 
-use crate::rehearsal::{Dispatch, Fault, Guess, Part, Party, Rehearsal, Witness};
+use crate::program::Part;
+use crate::rehearsal::{Dispatch, Fault, Guess, Party, Rehearsal, Witness};
 use crate::rules::catalogue::{Citation, rules};
 use crate::rules::subgroups::hazards::LANE_OUT_OF_RANGE;
 use crate::rules::{Claim, Severity};

@@ -1,4 +1,4 @@
-//! What operations give on single numbers. Constant folding and the machine share this.
+//! What operations give on single numbers. Constant folding and whoever runs a program share this.
 
 use half::f16;
 pub use rspirv::spirv::GlslStd450Op as Glsl;

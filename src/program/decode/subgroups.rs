@@ -1,13 +1,13 @@
 //! What invocations do together: barriers, subgroup operations and cooperative matrices.
 //!
-//! The machine can read from another lane, and reduce. Every subgroup operation is written with those two.
+//! Every subgroup operation is written with two steps: reading from another lane, and reducing.
 
 use rspirv::spirv::GroupOperation;
 
-use super::types::{SLOT, Shape};
 use super::{Decoded, Decoder, flatten};
-use crate::rehearsal::program::{Action, GUESSED, Hazard, Pair, Register, Space, Tile, UNKNOWN, ZERO};
-use crate::rehearsal::scalar::{self, Class, Format, Glsl, Operation};
+use crate::program::scalar::{self, Class, Format, Glsl, Operation};
+use crate::program::types::{SLOT, Shape};
+use crate::program::{Action, Hazard, Initial, Number, Pair, Register, Space, Tile, UNKNOWN, ZERO};
 use crate::spirv::{BuiltIn, Id, Instruction, Op, Scope};
 
 impl Decoder<'_> {
@@ -42,6 +42,7 @@ impl Decoder<'_> {
         let known = self.program.builtins.iter().take(64).find(|known| (known.0, known.1) == (builtin, component));
         known.map(|known| known.2).unwrap_or_else(|| {
             let register = self.new_registers(1);
+            self.program.registers[register as usize] = Initial::Input;
             self.program.builtins.push((builtin, component, register));
             register
         })
@@ -227,13 +228,13 @@ impl Decoder<'_> {
         Ok(words.into_iter().take(4).enumerate().map(masked).collect())
     }
 
-    /// Only a subgroup's access to workgroup memory is modelled. The matrix itself is always a guess.
+    /// Only a subgroup's access to workgroup memory is modelled. The matrix itself is always unknown.
     fn access_matrix(&mut self, instruction: Instruction) -> Decoded<bool> {
         let writes = instruction.is(Op::CooperativeMatrixStoreKHR);
         let pointer = self.pointer(instruction.word(if writes { 1 } else { 3 }))?;
         let matrix = if writes { self.operand(instruction.word(2))?.0 } else { instruction.word(1) };
         let [layout, stride] = [3, 4].map(|index| instruction.word(index + usize::from(!writes)));
-        let sure = |id| self.constant_in(self.first_register(id)).filter(|word| word & GUESSED == 0);
+        let sure = |id| self.constant_in(self.first_register(id)).and_then(Number::if_sure).map(u64::from);
         let tile = || {
             let Shape::CooperativeMatrix { component, scope, rows, columns } = self.types.shape(matrix) else {
                 return None;

@@ -2,14 +2,20 @@
 
 use foldhash::HashMap;
 
-use crate::rehearsal::Part;
-use crate::rehearsal::scalar::{Class, Format};
+use super::scalar::{Class, Format};
 use crate::spirv::{Decoration, Id, Instruction, Module, Op, StorageClass};
 
 /// A type that nests deeper is opaque.
 const MAX_DEPTH: u32 = 64;
 /// Without explicit layout, each register takes this many bytes.
 pub const SLOT: u32 = 4;
+
+/// A step into a composite.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Part {
+    Element(u32),
+    Member { parent: Id, index: u32 },
+}
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Sequence {

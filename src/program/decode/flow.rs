@@ -6,8 +6,8 @@ use foldhash::HashMap;
 use rspirv::grammar::reflect::is_block_terminator;
 
 use super::{Decoded, Decoder};
-use crate::rehearsal::Omission;
-use crate::rehearsal::program::{Block, END, Edge, Move, Register, UNKNOWN, ZERO};
+use crate::program::Undecodable;
+use crate::program::{Block, END, Edge, Move, Register, UNKNOWN, ZERO};
 use crate::spirv::{Id, Instruction, Module, Offset, Op};
 
 const MAX_CALL_DEPTH: usize = 48;
@@ -139,7 +139,7 @@ impl<'m> Decoder<'m> {
             .get(&id)
             .cloned()
             .filter(|function| !function.blocks.is_empty())
-            .ok_or(Omission::Malformed)?;
+            .ok_or(Undecodable::Malformed)?;
         self.spend(function.blocks.len() + if depth > MAX_CALL_DEPTH { super::MAX_WORK } else { 0 })?;
         for (&parameter, &argument) in function.parameters.iter().zip(arguments) {
             let value = self.value(argument)?;
@@ -228,8 +228,8 @@ impl<'m> Decoder<'m> {
             }
         };
         self.note_need(selector);
-        if let Some(word) = self.constant_in(selector) {
-            let taken = ways.iter().position(|&(case, _)| case == word as u32).unwrap_or(ways.len() - 1);
+        if let Some(number) = self.constant_in(selector) {
+            let taken = ways.iter().position(|&(case, _)| case == number.bits).unwrap_or(ways.len() - 1);
             ways = vec![ways[taken]];
         }
         let first = self.end_block(selector, ways.iter().map(|&(case, _)| case));
@@ -242,7 +242,7 @@ impl<'m> Decoder<'m> {
             for &phi in phis {
                 let registers = self.operand(phi.word(2))?.1;
                 if registers.iter().any(|&register| self.constant_in(register).is_some()) {
-                    return Err(Omission::Malformed);
+                    return Err(Undecodable::Malformed);
                 }
                 self.spend(phi.words.len() / 16)?;
                 self.add_moves(edge, &registers, value_from(phi, source.label))?;
@@ -265,7 +265,7 @@ impl<'m> Decoder<'m> {
                 let halves =
                     [self.with_literal(Op::IEqual, low, literal[0]), self.with_literal(Op::IEqual, high, literal[1])];
                 let is_it = self.word_op(Op::LogicalAnd, halves[0], halves[1]);
-                let case = self.constant(number.into());
+                let case = self.constant(number);
                 selector = self.select(is_it, case, selector);
                 way.0 = number;
             }

@@ -1,13 +1,13 @@
 //! Arithmetic, one component at a time.
 
-use super::types::Shape;
 use super::{Decoded, Decoder, flatten};
-use crate::rehearsal::program::{BITS, GUESSED, Hazard, Pair, Register, UNKNOWN, ZERO};
-use crate::rehearsal::scalar::Operation::{self, Core};
-use crate::rehearsal::scalar::{self, Class, Format, Glsl};
+use crate::program::scalar::Operation::{self, Core};
+use crate::program::scalar::{self, Class, Format, Glsl};
+use crate::program::types::Shape;
+use crate::program::{Hazard, Number, Pair, Register, UNKNOWN, ZERO};
 use crate::spirv::{Id, Instruction, Op};
 
-/// More than any vector or matrix has. Products of larger ones are guessed.
+/// More than any vector or matrix has. Products of larger ones are unknown.
 const MAX_COMPONENTS: usize = 64;
 
 impl Decoder<'_> {
@@ -71,7 +71,7 @@ impl Decoder<'_> {
             }
             Core(Op::LogicalAnd | Op::LogicalOr) => {
                 // One side may settle it, and so rule out a branch.
-                let settling = Some(u64::from(operation == Core(Op::LogicalOr)));
+                let settling = Some(Number::sure((operation == Core(Op::LogicalOr)).into()));
                 if let Some(&operand) = operands.iter().find(|operand| self.constant_in(operand[0]) == settling) {
                     return operand;
                 }
@@ -80,17 +80,13 @@ impl Decoder<'_> {
             _ => None,
         };
         if let (Some(hazard), [_, second]) = (hazard, &mut *operands) {
-            let known = self
-                .constant_in(second[0])
-                .zip(self.constant_in(second[1]))
-                .map(|(low, high)| (low & BITS | high << 32, low & GUESSED != 0));
             let is_safe =
                 |value| if let Hazard::Shift { width } = hazard { value < u64::from(width) } else { value != 0 };
-            match known {
-                Some((value, is_guess)) if is_guess || is_safe(value) => {}
+            match self.wide_constant(*second) {
+                Some((value, is_sure)) if !is_sure || is_safe(value) => {}
                 _ if self.is_in_function => *second = self.guard(hazard, *second),
                 Some(_) if hazard == Hazard::Divisor => {
-                    let result = self.new_constant(GUESSED);
+                    let result = self.new_constant(Number::UNKNOWN);
                     self.undefined.insert(result, self.at);
                     return [result, ZERO];
                 }
@@ -191,7 +187,7 @@ impl Decoder<'_> {
         };
         let is_signed = part.class == Class::Signed;
         let [lowest, one, scale] = [-f64::from(u8::from(is_signed)), 1.0, (part.mask() >> u8::from(is_signed)) as f64]
-            .map(|value| vec![[self.constant(FLOAT.of_float(value)), ZERO]]);
+            .map(|value| vec![[self.constant(FLOAT.of_float(value) as u32), ZERO]]);
         let clamp = |decoder: &mut Self, value| {
             decoder.each(Operation::Glsl(Glsl::FClamp), FLOAT, FLOAT, &[value, lowest, one])
         };

@@ -4,11 +4,11 @@ use std::rc::Rc;
 
 use rspirv::spirv::MemorySemantics;
 
-use super::types::{Laid, SLOT, Shape};
 use super::{Decoded, Decoder, Value, flatten};
-use crate::rehearsal::Omission;
-use crate::rehearsal::program::{Access, Action, GUESSED, Hazard, Memory, Place, Register, Space, UNKNOWN, ZERO};
-use crate::rehearsal::scalar::{Class, Format, Operation};
+use crate::program::Undecodable;
+use crate::program::scalar::{Class, Format, Operation};
+use crate::program::types::{Laid, Leaf, SLOT, Shape};
+use crate::program::{Access, Action, Hazard, Initial, Memory, Number, Place, Register, Space, UNKNOWN, ZERO};
 use crate::spirv::{BuiltIn, Decoration, Id, Instruction, Op, StorageClass};
 
 /// 1 MiB of words, and many times what any device has.
@@ -40,8 +40,11 @@ impl Decoder<'_> {
         let [first, second, third] = [1, 2, 3].map(|index| instruction.word(index));
         match instruction.op() {
             Op::Variable => {
-                let Shape::Pointer { pointee, .. } = self.types.shape(first) else { return Err(Omission::Malformed) };
+                let Shape::Pointer { pointee, .. } = self.types.shape(first) else {
+                    return Err(Undecodable::Malformed);
+                };
                 let memory = self.own_memory(second, pointee)?;
+                self.emit_for_effect(Action::Declare(memory), &[]);
                 let pointer = Pointer::to(memory, second, Laid::new(pointee, false), true);
                 if instruction.word(4) != 0 {
                     let value = self.operand(instruction.word(4))?.1;
@@ -91,10 +94,10 @@ impl Decoder<'_> {
     }
 
     fn global(&mut self, id: Id, value_type: Id) -> Decoded<Pointer> {
-        let declaration = self.module.definition(id).ok_or(Omission::Malformed)?;
+        let declaration = self.module.definition(id).ok_or(Undecodable::Malformed)?;
         let storage = StorageClass::from_u32(declaration.word(3));
         if is_followed(storage) && !declaration.is(Op::Variable) {
-            return Err(Omission::Pointers);
+            return Err(Undecodable::Pointers);
         }
         let block = self.module.block_within(value_type);
         let (memory, is_explicit) = match storage {
@@ -124,7 +127,8 @@ impl Decoder<'_> {
 
     fn add_memory(&mut self, variable: Id, space: Space) -> u32 {
         let node = self.new_registers(if let Space::Own { registers } = space { registers as usize } else { 1 });
-        self.program.memories.push(Memory { space, variable, node });
+        let storage = self.module.definition(variable).and_then(|found| StorageClass::from_u32(found.word(3)));
+        self.program.memories.push(Memory { space, variable, storage, node });
         self.program.memories.len() as u32 - 1
     }
 
@@ -134,9 +138,14 @@ impl Decoder<'_> {
     }
 
     fn initialize(&mut self, memory: u32, declaration: Instruction) -> Decoded {
-        let Memory { space: Space::Own { registers }, variable, node } = self.program.memories[memory as usize] else {
+        let Memory { space: Space::Own { registers }, variable, storage, node } =
+            self.program.memories[memory as usize]
+        else {
             return Ok(());
         };
+        if storage == Some(StorageClass::Input) {
+            self.program.registers[node as usize..][..registers as usize].fill(Initial::Input);
+        }
         if let Some(builtin) = self.module.decoration(variable, None, Decoration::BuiltIn).and_then(BuiltIn::from_u32) {
             self.program.uses_subgroups |= format!("{builtin:?}").contains("Subgroup");
             self.program
@@ -144,7 +153,8 @@ impl Decoder<'_> {
                 .extend((0..registers.min(4)).map(|component| (builtin, component as usize, node + component)));
         } else if let Some(Value::Registers(_, value)) = self.values.get(&declaration.word(4)) {
             for (register, &from) in (node..node + registers).zip(&**value) {
-                self.program.registers[register as usize] = self.program.registers[from as usize];
+                self.program.registers[register as usize] =
+                    Initial::Initialized(self.program.constant(from).unwrap_or(Number::UNKNOWN));
             }
         }
         Ok(())
@@ -153,7 +163,7 @@ impl Decoder<'_> {
     fn workgroup_memory(&mut self, variable: Id, cells: u32, shift: u8, is_zeroed: bool) -> Decoded<u32> {
         let first = self.program.workgroup_cells;
         self.program.workgroup_cells =
-            first.checked_add(cells).filter(|&total| total <= MAX_CELLS).ok_or(Omission::Memory)?;
+            first.checked_add(cells).filter(|&total| total <= MAX_CELLS).ok_or(Undecodable::Memory)?;
         Ok(self.add_memory(variable, Space::Workgroup { first, cells, shift, is_zeroed }))
     }
 
@@ -206,7 +216,7 @@ impl Decoder<'_> {
     pub(super) fn address_of(&mut self, id: Id) -> Decoded<Register> {
         let pointer = self.pointer(id)?;
         match self.space(&pointer) {
-            Space::Own { .. } | Space::Workgroup { .. } if self.is_in_function => Err(Omission::Pointers),
+            Space::Own { .. } | Space::Workgroup { .. } if self.is_in_function => Err(Undecodable::Pointers),
             _ => Ok(self.with_literal(Op::IAdd, pointer.offset, pointer.fixed)),
         }
     }
@@ -228,7 +238,7 @@ impl Decoder<'_> {
         if let (Op::PtrAccessChain | Op::InBoundsPtrAccessChain, [element, rest @ ..]) = (chain.op(), ids) {
             let index = self.index(*element)?;
             if is_bounded && index != ZERO {
-                return Err(Omission::Pointers);
+                return Err(Undecodable::Pointers);
             }
             let stride = self.module.decoration(chain.word(1), None, Decoration::ArrayStride).unwrap_or(SLOT);
             let distance = self.with_literal(Op::IMul, index, stride);
@@ -237,13 +247,13 @@ impl Decoder<'_> {
         }
         for &id in ids {
             let index = self.index(id)?;
-            let constant = self.constant_in(index).filter(|word| word & GUESSED == 0).map(|word| word as u32);
+            let constant = self.constant_in(index).and_then(Number::if_sure);
             match self.types.shape(pointer.pointee.id) {
                 Shape::Struct(members) => {
                     self.spend(members.len() / 16)?;
                     let (member, offset) = constant
                         .and_then(|index| self.types.member(pointer.pointee, index))
-                        .ok_or(Omission::Malformed)?;
+                        .ok_or(Undecodable::Malformed)?;
                     pointer.pointee = member;
                     pointer.fixed = pointer.fixed.saturating_add(offset);
                 }
@@ -266,7 +276,7 @@ impl Decoder<'_> {
                         pointer.offset = self.word_op(Op::IAdd, pointer.offset, distance);
                     }
                 }
-                // Such as an element of a cooperative matrix, whose one register only ever holds guesses.
+                // Such as an element of a cooperative matrix, whose one register is always unknown.
                 _ => {
                     pointer.offset = self.word_op(Op::BitwiseOr, pointer.offset, UNKNOWN);
                     let Shape::Pointer { pointee, .. } = self.types.shape(chain.word(1)) else { break };
@@ -286,7 +296,7 @@ impl Decoder<'_> {
         self.guard_indices(pointer, if writes { Access::Write } else { Access::Read });
     }
 
-    /// Returns the indices, marked where they are at fault.
+    /// Returns the indices, as their guards pass them on.
     fn guard_indices(&mut self, pointer: &Pointer, access: Access) -> Vec<Register> {
         let guard = |&(index, length, is_outermost): &_| {
             self.guard(Hazard::Index { variable: pointer.variable, length, is_outermost, access }, [index, ZERO])[0]
@@ -301,7 +311,7 @@ impl Decoder<'_> {
     /// Each place, with its register if it is a fixed part of an invocation's own variable.
     fn places(&mut self, pointer: &Pointer) -> Decoded<Vec<(Place, Option<Register>)>> {
         let Memory { space, node, .. } = self.program.memories[pointer.memory as usize];
-        let place = |leaf: super::types::Leaf| {
+        let place = |leaf: Leaf| {
             let fixed = pointer.fixed.saturating_add(leaf.offset);
             // Without explicit layout, even a narrow scalar fills its cell.
             let is_whole_cell = !pointer.pointee.is_explicit && matches!(space, Space::Workgroup { .. });
@@ -329,7 +339,7 @@ impl Decoder<'_> {
             };
             if self.is_eager {
                 self.spend(indices.len())?;
-                // A choice between equals only takes on the marks of its condition.
+                // A choice between equals only makes the value depend on the index.
                 part = indices.iter().fold(part, |part, &index| self.select(index, part, part));
             }
             value.push(part);
@@ -356,8 +366,7 @@ impl Decoder<'_> {
     }
 
     /// What an instruction that we do not model may do with a pointer.
-    pub(super) fn clobber(&mut self, id: Id, op: Op) -> Decoded {
-        let pointer = self.pointer(id)?;
+    pub(super) fn clobber(&mut self, pointer: &Pointer, op: Op) {
         let only_reads = matches!(
             op,
             Op::CooperativeMatrixLoadKHR
@@ -365,10 +374,9 @@ impl Decoder<'_> {
                 | Op::CooperativeMatrixLoadTensorNV
                 | Op::CooperativeVectorLoadNV
         );
-        if !only_reads && matches!(self.space(&pointer), Space::Own { .. } | Space::Workgroup { .. }) {
+        if !only_reads && matches!(self.space(pointer), Space::Own { .. } | Space::Workgroup { .. }) {
             self.emit_for_effect(Action::Clobber(pointer.memory), &[]);
         }
-        Ok(())
     }
 
     fn atomic(&mut self, instruction: Instruction) -> Decoded {

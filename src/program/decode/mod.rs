@@ -4,20 +4,18 @@ mod arithmetic;
 mod composites;
 mod flow;
 mod memory;
+mod opaque;
 mod subgroups;
-mod types;
 
 use std::rc::Rc;
 
 use flow::Function;
 use foldhash::HashMap;
 use memory::Pointer;
-pub use types::Types;
-use types::{Laid, Shape};
 
-use super::Omission;
-use super::program::{Action, BITS, GUESSED, Hazard, Pair, Program, Register, Step, UNKNOWN, Word, ZERO};
 use super::scalar::{self, Format, Operation};
+use super::types::{Laid, Leaf, Shape, Types};
+use super::{Action, Hazard, Initial, Number, Pair, Program, Register, Step, UNKNOWN, Undecodable, ZERO, loops};
 use crate::spirv::{EntryPoint, ExecutionModel, Id, Instruction, Language, Module, Offset, Op, Specialization};
 
 /// Bounds the instructions, registers and steps together, and so the time and memory of decoding.
@@ -25,7 +23,7 @@ const MAX_WORK: usize = 3_000_000;
 /// For one value or variable.
 const MAX_REGISTERS: u32 = 1 << 18;
 
-type Decoded<T = ()> = Result<T, Omission>;
+type Decoded<T = ()> = Result<T, Undecodable>;
 
 #[derive(Clone)]
 enum Value {
@@ -39,9 +37,7 @@ struct Decoder<'m> {
     types: Types<'m>,
     program: Program,
     values: HashMap<Id, Value>,
-    /// Which registers never change.
-    is_constant: Vec<bool>,
-    constants: HashMap<Word, Register>,
+    constants: HashMap<Number, Register>,
     /// Constants that come from a division by zero, with that division.
     undefined: HashMap<Register, Offset>,
     functions: HashMap<Id, Function<'m>>,
@@ -57,20 +53,20 @@ struct Decoder<'m> {
     work: usize,
 }
 
+/// With `guesses_defaults`, a specialization constant that is not supplied is not sure.
 pub fn decode<'m>(
     module: &'m Module,
     entry: &EntryPoint,
-    size: [u32; 3],
     specialization: &Specialization,
     guesses_defaults: bool,
 ) -> Decoded<(Program, Types<'m>)> {
+    let registers = [Number::sure(0), Number::UNKNOWN, Number::UNKNOWN].map(Initial::Constant).into();
     let mut decoder = Decoder {
         module,
         types: Types::new(module),
-        program: Program { size, registers: vec![0, GUESSED], ..Program::default() },
+        program: Program { registers, ..Program::default() },
         values: HashMap::default(),
-        is_constant: vec![true; 2],
-        constants: [(0, ZERO), (GUESSED, UNKNOWN)].into_iter().collect(),
+        constants: [(Number::sure(0), ZERO), (Number::UNKNOWN, UNKNOWN)].into_iter().collect(),
         undefined: HashMap::default(),
         functions: flow::functions(module),
         aliased_blocks: None,
@@ -84,26 +80,27 @@ pub fn decode<'m>(
     for instruction in module.preamble() {
         decoder.declare(instruction, specialization, guesses_defaults)?;
     }
-    // What did not fold has no place to run, and stays a guess.
+    // What did not fold has no place to run, and stays unknown.
     decoder.program.steps.clear();
     decoder.is_in_function = true;
     decoder.entry_point(entry.function)?;
     decoder.program.divisions_by_zero.sort_unstable();
     decoder.program.divisions_by_zero.dedup();
+    loops::find(&mut decoder.program);
     Ok((decoder.program, decoder.types))
 }
 
 impl<'m> Decoder<'m> {
     fn spend(&mut self, work: usize) -> Decoded {
         self.work += work;
-        if self.work > MAX_WORK { Err(Omission::Code) } else { Ok(()) }
+        if self.work > MAX_WORK { Err(Undecodable::Code) } else { Ok(()) }
     }
 
     /// How many registers a value of a type takes.
     fn size_of(&mut self, value_type: Id) -> Decoded<usize> {
         let registers = self.types.registers(value_type);
         if registers > MAX_REGISTERS {
-            return Err(Omission::Memory);
+            return Err(Undecodable::Memory);
         }
         self.spend(registers as usize).map(|()| registers as usize)
     }
@@ -117,17 +114,17 @@ impl<'m> Decoder<'m> {
         self.at = instruction.at;
         let (value_type, id) = (instruction.word(1), instruction.word(2));
         let literal = u64::from(instruction.word(3)) | u64::from(instruction.word(4)) << 32;
-        let (bits, marks) = match instruction.op() {
-            Op::ConstantTrue => (1, 0),
-            Op::ConstantFalse => (0, 0),
-            Op::Constant => (literal, 0),
+        let (bits, is_sure) = match instruction.op() {
+            Op::ConstantTrue => (1, true),
+            Op::ConstantFalse => (0, true),
+            Op::Constant => (literal, true),
             op @ (Op::SpecConstantTrue | Op::SpecConstantFalse | Op::SpecConstant) => {
                 let default = if op == Op::SpecConstant { literal } else { (op == Op::SpecConstantTrue).into() };
                 match self.module.spec_id_of(id).map(|spec_id| specialization.get(spec_id)) {
-                    Some(Some(Some(bits))) => (if op == Op::SpecConstant { bits } else { (bits != 0).into() }, 0),
-                    Some(Some(None)) => (default, GUESSED),
-                    Some(None) if guesses_defaults => (default, GUESSED),
-                    _ => (default, 0),
+                    Some(Some(Some(bits))) => (if op == Op::SpecConstant { bits } else { (bits != 0).into() }, true),
+                    Some(Some(None)) => (default, false),
+                    Some(None) if guesses_defaults => (default, false),
+                    _ => (default, true),
                 }
             }
             Op::SpecConstantOp if instruction.words.len() > 3 => {
@@ -149,13 +146,13 @@ impl<'m> Decoder<'m> {
                 self.program
                     .divisions_by_zero
                     .extend(self.undefined.get(&length).filter(|_| self.module.entry_points().len() == 1));
-                let word = self.constant_in(length).unwrap_or(GUESSED);
-                self.types.declare(instruction, (word as u32, word & GUESSED == 0));
+                let length = self.constant_in(length).unwrap_or(Number::UNKNOWN);
+                self.types.declare(instruction, (length.bits, length.is_sure));
                 return Ok(());
             }
         };
         let bits = bits & self.types.format(value_type).mask();
-        let halves = [bits & BITS, bits >> 32].map(|half| self.constant(half | marks));
+        let halves = [bits, bits >> 32].map(|half| self.intern(Number { bits: half as u32, is_sure }));
         self.define(instruction, &halves)
     }
 
@@ -166,7 +163,7 @@ impl<'m> Decoder<'m> {
             Op::ExtInst | Op::ExtInstWithForwardRefsKHR if self.module.is_non_semantic(instruction) => true,
             _ => self.access_memory(instruction)? || self.operate(instruction)? || self.cooperate(instruction)?,
         };
-        if is_known { Ok(()) } else { self.unknown(instruction) }
+        if is_known { Ok(()) } else { self.opaque(instruction) }
     }
 
     fn operate(&mut self, instruction: Instruction) -> Decoded<bool> {
@@ -177,51 +174,7 @@ impl<'m> Decoder<'m> {
         result.map_or(Ok(false), |result| self.define(instruction, &result).map(|()| true))
     }
 
-    /// Its result is a guess, and it may write through any pointer that it is given.
-    fn unknown(&mut self, instruction: Instruction) -> Decoded {
-        let is_in_grammar = instruction.opcode() == 0 || instruction.op() != Op::Nop;
-        // An instruction that is newer than the grammar has a result if it starts with a type.
-        let first = instruction.word(1);
-        let result_type =
-            if is_in_grammar { instruction.result_type() } else { self.types.has(first).then_some(first) };
-        let operands: Vec<Id> =
-            if is_in_grammar { instruction.used_ids().collect() } else { instruction.words_from(1).into() };
-        let is_image_access = (Op::ImageSampleImplicitLod..=Op::ImageRead).contains(&instruction.op());
-        let mut key = self.constant(instruction.opcode().into());
-        for id in operands {
-            match self.values.get(&id).cloned() {
-                Some(Value::Registers(_, registers)) => {
-                    for &register in registers.iter().take(16) {
-                        if result_type.is_none() || is_image_access {
-                            self.emit_for_effect(Action::Use, &[[register, ZERO]]);
-                        }
-                        let factor = self.constant(31);
-                        let scaled = self.word_op(Op::IMul, key, factor);
-                        key = self.word_op(Op::IAdd, scaled, register);
-                    }
-                }
-                None if self.module.variable(id).is_none() => {}
-                _ => self.clobber(id, instruction.op())?,
-            }
-        }
-        let Some(result_type) = result_type else { return Ok(()) };
-        let result = self.guess(result_type, key)?;
-        self.define(instruction, &result)
-    }
-
-    fn guess(&mut self, value_type: Id, key: Register) -> Decoded<Vec<Register>> {
-        let leaves = self.leaves(Laid::new(value_type, false))?;
-        let mut last = [UNKNOWN; 2];
-        let guess = |leaf: &types::Leaf| {
-            if !leaf.is_high {
-                last = self.emit(Action::Guess(leaf.format), &[[key, ZERO]], leaf.format.is_wide());
-            }
-            last[usize::from(leaf.is_high)]
-        };
-        Ok(leaves.iter().map(guess).collect())
-    }
-
-    fn leaves(&mut self, laid: Laid) -> Decoded<Vec<types::Leaf>> {
+    fn leaves(&mut self, laid: Laid) -> Decoded<Vec<Leaf>> {
         let mut leaves = Vec::with_capacity(self.size_of(laid.id)?);
         self.types.leaves(laid, 0, &mut |leaf| leaves.push(leaf));
         Ok(leaves)
@@ -233,7 +186,7 @@ impl<'m> Decoder<'m> {
         if let Shape::Pointer { storage, .. } = self.types.shape(value_type)
             && memory::is_followed(storage)
         {
-            return if self.is_in_function { Err(Omission::Pointers) } else { Ok(()) };
+            return if self.is_in_function { Err(Undecodable::Pointers) } else { Ok(()) };
         }
         let fitted = (0..self.size_of(value_type)?).map(|index| registers.get(index).copied().unwrap_or(UNKNOWN));
         self.values.insert(instruction.word(2), Value::Registers(value_type, fitted.collect()));
@@ -269,40 +222,48 @@ impl<'m> Decoder<'m> {
 
     fn new_registers(&mut self, count: usize) -> Register {
         let first = self.program.registers.len();
-        self.program.registers.resize(first + count, GUESSED);
-        self.is_constant.resize(first + count, false);
+        self.program.registers.resize(first + count, Initial::Unset);
         self.work += count;
         first as Register
     }
 
-    fn new_constant(&mut self, word: Word) -> Register {
-        self.program.registers.push(word);
-        self.is_constant.push(true);
-        self.is_constant.len() as Register - 1
+    fn new_constant(&mut self, number: Number) -> Register {
+        self.program.registers.push(Initial::Constant(number));
+        self.program.registers.len() as Register - 1
     }
 
-    fn constant(&mut self, word: Word) -> Register {
-        self.constants.get(&word).copied().unwrap_or_else(|| {
-            let register = self.new_constant(word);
-            self.constants.insert(word, register);
+    fn intern(&mut self, number: Number) -> Register {
+        self.constants.get(&number).copied().unwrap_or_else(|| {
+            let register = self.new_constant(number);
+            self.constants.insert(number, register);
             register
         })
     }
 
-    fn constant_in(&self, register: Register) -> Option<Word> {
-        self.is_constant[register as usize].then(|| self.program.registers[register as usize])
+    fn constant(&mut self, bits: u32) -> Register {
+        self.intern(Number::sure(bits))
+    }
+
+    fn constant_in(&self, register: Register) -> Option<Number> {
+        self.program.constant(register)
+    }
+
+    /// The bits of both halves, and whether they are sure.
+    fn wide_constant(&self, [low, high]: Pair) -> Option<(u64, bool)> {
+        let (low, high) = (self.constant_in(low)?, self.constant_in(high)?);
+        Some((u64::from(low.bits) | u64::from(high.bits) << 32, low.is_sure && high.is_sure))
     }
 
     /// The value of a constant, by its id.
     fn number(&self, id: Id) -> Option<u32> {
-        self.constant_in(self.first_register(id)).map(|word| word as u32)
+        self.constant_in(self.first_register(id)).map(|number| number.bits)
     }
 
     fn note_need(&mut self, register: Register) {
         self.program.divisions_by_zero.extend(self.undefined.get(&register).filter(|_| self.is_in_function));
     }
 
-    fn push(&mut self, action: Action, to: Pair, operands: &[Pair], keeps_others: bool) {
+    fn push(&mut self, action: Action, to: Pair, operands: &[Pair], assigns_variable: bool) {
         let mut from = [[ZERO; 2]; 4];
         for (slot, &operand) in from.iter_mut().zip(operands) {
             *slot = operand;
@@ -311,7 +272,7 @@ impl<'m> Decoder<'m> {
             }
         }
         self.work += 1;
-        self.program.steps.push(Step { action, to, from, at: self.at, keeps_others });
+        self.program.steps.push(Step { action, to, from, at: self.at, assigns_variable });
     }
 
     fn emit(&mut self, action: Action, operands: &[Pair], is_wide: bool) -> Pair {
@@ -337,21 +298,21 @@ impl<'m> Decoder<'m> {
 
     /// Folds what it can.
     fn compute(&mut self, operation: Operation, of: Format, to: Format, operands: &[Pair]) -> Pair {
-        if !operands.as_flattened().iter().all(|&register| self.is_constant[register as usize]) {
-            return self.emit(Action::Compute { operation, of, to }, operands, to.is_wide());
+        let mut values = [0; 4];
+        let mut is_sure = true;
+        for (value, &pair) in values.iter_mut().zip(operands) {
+            let Some(constant) = self.wide_constant(pair) else {
+                return self.emit(Action::Compute { operation, of, to }, operands, to.is_wide());
+            };
+            *value = constant.0;
+            is_sure &= constant.1;
         }
         if let Some(operand) = operands.iter().find(|operand| self.undefined.contains_key(&operand[0])) {
             return [operand[0], ZERO];
         }
-        let mut values = [0; 4];
-        let mut marks = 0;
-        for (value, pair) in values.iter_mut().zip(operands) {
-            let [low, high] = pair.map(|register| self.program.registers[register as usize]);
-            *value = low & BITS | high << 32;
-            marks |= (low | high) & !BITS;
-        }
         let Some(bits) = scalar::apply(operation, of, to, values) else { return [UNKNOWN, ZERO] };
-        [self.constant(bits & BITS | marks), if to.is_wide() { self.constant(bits >> 32 | marks) } else { ZERO }]
+        let mut half = |bits: u64| self.intern(Number { bits: bits as u32, is_sure });
+        [half(bits), if to.is_wide() { half(bits >> 32) } else { ZERO }]
     }
 
     /// An operation on two 32-bit integers.
@@ -360,17 +321,17 @@ impl<'m> Decoder<'m> {
     }
 
     fn with_literal(&mut self, op: Op, a: Register, literal: u32) -> Register {
-        let b = self.constant(literal.into());
+        let b = self.constant(literal);
         self.word_op(op, a, b)
     }
 
     fn select(&mut self, condition: Register, if_true: Register, if_false: Register) -> Register {
-        let Some(word) = self.constant_in(condition) else {
+        let Some(number) = self.constant_in(condition) else {
             return self.emit(Action::Select, &[condition, if_true, if_false].map(|register| [register, ZERO]), false)
                 [0];
         };
-        let chosen = if word & BITS != 0 { if_true } else { if_false };
-        if word & GUESSED == 0 { chosen } else { self.word_op(Op::BitwiseOr, chosen, UNKNOWN) }
+        let chosen = if number.bits != 0 { if_true } else { if_false };
+        if number.is_sure { chosen } else { self.word_op(Op::BitwiseOr, chosen, UNKNOWN) }
     }
 }
 

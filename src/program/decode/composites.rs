@@ -1,9 +1,9 @@
 //! Instructions that only rearrange values. Most cost no step: their result shares its operands' registers.
 
-use super::types::Shape;
 use super::{Decoded, Decoder, flatten};
-use crate::rehearsal::program::{Pair, Register, UNKNOWN, ZERO};
-use crate::rehearsal::scalar::{Class, Format, Operation};
+use crate::program::scalar::{Class, Format, Operation};
+use crate::program::types::Shape;
+use crate::program::{Pair, Register, UNDEFINED, UNKNOWN, ZERO};
 use crate::spirv::{Id, Instruction, Op};
 
 impl Decoder<'_> {
@@ -13,7 +13,7 @@ impl Decoder<'_> {
         let [first, second, third] = [3, 4, 5].map(|index| instruction.word(index));
         let is_matrix = |decoder: &Self| matches!(decoder.types.shape(result_type), Shape::CooperativeMatrix { .. });
         Ok(Some(match instruction.op() {
-            Op::Undef => Vec::new(),
+            Op::Undef => vec![UNDEFINED; self.size_of(result_type)?],
             Op::ConstantNull => vec![ZERO; self.size_of(result_type)?],
             Op::CopyObject | Op::CopyLogical | Op::ExpectKHR => self.operand(first)?.1.to_vec(),
             Op::CompositeConstruct | Op::ConstantComposite | Op::SpecConstantComposite if !is_matrix(self) => {

@@ -1,0 +1,158 @@
+//! What a block does, one scalar at a time.
+
+use std::rc::Rc;
+
+use rspirv::spirv::GroupOperation;
+
+use super::scalar::{Format, Operation};
+use super::{Pair, Register};
+use crate::spirv::{Id, Offset, Op};
+
+/// An offset that lies in no variable.
+pub const NOWHERE: u32 = 1 << 31;
+
+#[derive(Clone, Copy)]
+pub struct Step {
+    pub action: Action,
+    pub to: Pair,
+    pub from: [Pair; 4],
+    pub at: Offset,
+    /// The destination is a part of a variable, which other steps may assign too.
+    pub assigns_variable: bool,
+}
+
+/// One scalar, or half of one, at a fixed distance from the offset in the first operand.
+#[derive(Clone, Copy)]
+pub struct Place {
+    pub memory: u32,
+    pub fixed: u32,
+    pub format: Format,
+    pub is_high: bool,
+}
+
+impl Place {
+    pub fn bytes(self) -> u8 {
+        if self.format.width == 1 { 4 } else { self.format.width.div_ceil(8).min(4) }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub enum Action {
+    Copy,
+    /// Takes a condition, and the values for true and false.
+    Select,
+    Compute {
+        operation: Operation,
+        of: Format,
+        to: Format,
+    },
+    /// The instruction with this index in [`Program::opaques`](super::Program::opaques) runs here.
+    Opaque(#[allow(dead_code, reason = "as for `Opaque`")] u32),
+    /// One scalar of its result. The operand is a hash of the instruction's operands.
+    Unknown(Format),
+    /// A function's variable comes to be, and holds nothing yet.
+    Declare(#[allow(dead_code, reason = "for readers that look for unset values")] u32),
+    /// Takes an offset and an index, and gives an element's offset, or [`NOWHERE`].
+    Index {
+        stride: u32,
+        length: u32,
+    },
+    /// Passes on an operand that can make its instruction undefined.
+    Guard {
+        hazard: Hazard,
+        number: u32,
+    },
+    /// The operand leaves the shader, or is an address.
+    Use,
+    Load(Place),
+    /// The second operand is the value.
+    Store(Place),
+    /// Takes the offset, a value and a comparator.
+    Atomic {
+        place: Place,
+        op: Op,
+    },
+    /// Takes the offset and a stride.
+    Matrix {
+        memory: u32,
+        tile: Tile,
+        number: u32,
+    },
+    /// Something that we do not model may have written to this memory.
+    Clobber(u32),
+    /// Takes a value, and the lane that each invocation reads it from.
+    Gather,
+    /// Takes a value, and the size of a cluster or 0.
+    Reduce {
+        op: Op,
+        of: Format,
+        kind: GroupOperation,
+    },
+    WorkgroupBarrier,
+    SubgroupBarrier,
+    /// Lanes pass each other values, so what they have read for that is read.
+    Exchange,
+    MemoryBarrier,
+    /// An atomic follows. It may pass data to another invocation, if it orders memory or follows a memory barrier.
+    HandOver {
+        orders_memory: bool,
+    },
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Hazard {
+    Index {
+        variable: Id,
+        length: u32,
+        is_outermost: bool,
+        access: Access,
+    },
+    Divisor,
+    Shift {
+        width: u8,
+    },
+    /// A lane, or a distance between lanes.
+    Lane,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Access {
+    Read,
+    /// A read that the source may have guarded, so that it counts only if the result is used.
+    EagerRead,
+    Write,
+}
+
+/// The part of a workgroup variable that a cooperative matrix covers.
+#[derive(Clone, Copy)]
+pub struct Tile {
+    pub lines: u16,
+    pub line_bytes: u16,
+    /// The bytes that one unit of the stride stands for.
+    pub unit: u16,
+    pub writes: bool,
+    /// The variable's size is no guess.
+    pub is_bounded: bool,
+}
+
+/// An instruction that is not written out in steps.
+#[derive(Clone)]
+#[allow(dead_code, reason = "for readers that follow values through images and derivatives")]
+pub struct Opaque {
+    /// Its id operands that are values, in their order.
+    pub operands: Vec<(Id, Operand)>,
+    /// The [`Action::Unknown`] steps that follow fill these.
+    pub results: Vec<Register>,
+}
+
+#[derive(Clone)]
+#[allow(dead_code, reason = "as for `Opaque`")]
+pub enum Operand {
+    Value(Rc<[Register]>),
+    /// Its offset in bytes is the sum of the last two.
+    Pointer {
+        memory: u32,
+        offset: Register,
+        fixed: u32,
+    },
+}
