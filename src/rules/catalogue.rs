@@ -208,7 +208,7 @@ const TOPICS: &[(&str, &[&[Rule]])] = &[
             launches::rays::RULES,
         ],
     ),
-    ("Hazards", &[subgroups::hazards::RULES, workgroups::hazards::RULES]),
+    ("Hazards", &[subgroups::hazards::RULES, workgroups::hazards::RULES, resources::private_memory::RULES]),
     ("Rehearsal", &[rehearsed::witnesses::RULES]),
     ("Notices", &[notices::RULES]),
     (BUILTINS, builtins::RULES),

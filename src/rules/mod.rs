@@ -139,6 +139,7 @@ fn check_specialized(judge: &mut Judge, shader: &Shader, setup: &StageSetup) {
         workgroups::hazards::check_unspecialized(judge, shader, setup, size);
     }
     workgroups::memory::check(judge, shader);
+    resources::private_memory::check(judge, shader);
     subgroups::cooperative_matrix::check(judge, shader, setup, size.as_ref());
     subgroups::matrix_shapes::check(
         judge,

@@ -4,4 +4,5 @@ pub(super) mod access;
 pub(super) mod buffer_layout;
 pub mod layouts;
 pub(super) mod needs;
+pub(super) mod private_memory;
 pub(super) mod texel_offsets;

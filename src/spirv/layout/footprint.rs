@@ -164,6 +164,10 @@ impl<'c> Ruler<'c> {
         Some(Measured { size: self.extent(value_type, 0)?.size, is_block })
     }
 
+    pub fn packed_size(&mut self, id: Id) -> Option<u64> {
+        Some(self.extent(id, 0)?.size.packed)
+    }
+
     pub fn length(&self, length: Option<Id>) -> Option<u64> {
         self.constants.number(length?).filter(|length| (self.trusts)(*length))?.unsigned()
     }

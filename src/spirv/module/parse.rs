@@ -11,7 +11,7 @@ use crate::spirv::usage::access::AccessTracer;
 use crate::spirv::usage::call_graph::CallGraphBuilder;
 use crate::spirv::usage::id_filter::IdFilter;
 use crate::spirv::usage::{Subject, operations};
-use crate::spirv::{Capability, EntryPoint, ExecutionModel, Id, Instruction, Module, Offset, Op, StorageClass};
+use crate::spirv::{Capability, EntryPoint, ExecutionModel, Id, Instruction, Module, Offset, Op, StorageClass, Type};
 
 pub const MAGIC: u32 = 0x0723_0203;
 pub(in crate::spirv) const HEADER_WORDS: Offset = 5;
@@ -74,6 +74,8 @@ impl Module {
         module.index_decorations(&preamble.variables)?;
         module.variables = preamble.variables.as_slice().into();
         module.specialized_arrays = module.find_specialized_arrays(preamble.arrays);
+        let is_aggregate = |&id: &Id| matches!(module.type_of(id), Type::Array { .. } | Type::Struct { .. });
+        module.private_aggregates = preamble.private_types.into_iter().filter(is_aggregate).collect();
 
         let watched = module.globals_to_watch(&preamble.variables);
         let (calls, roots) = module.read_functions(&watched)?.finish(&module)?;
@@ -126,6 +128,12 @@ impl Module {
                     self.scalar_widths |= instruction.word(2);
                     define(false);
                 }
+                Op::TypePointer => {
+                    define(false);
+                    if [StorageClass::Private as u32, StorageClass::Function as u32].contains(&instruction.word(2)) {
+                        preamble.private_types.push(instruction.word(3));
+                    }
+                }
                 Op::TypeImage => {
                     self.has_images = true;
                     define(false);
@@ -141,8 +149,7 @@ impl Module {
                 | Op::TypeRuntimeArray
                 | Op::TypeStruct
                 | Op::TypeAccelerationStructureKHR
-                | Op::TypeUntypedPointerKHR
-                | Op::TypePointer => _ = define(false),
+                | Op::TypeUntypedPointerKHR => _ = define(false),
                 Op::Undef
                 | Op::ConstantTrue
                 | Op::ConstantFalse
@@ -303,6 +310,8 @@ struct Preamble {
     variables: Vec<(Id, u32)>,
     /// With the ids of their lengths.
     arrays: Vec<(Id, Id)>,
+    /// What private and function pointers lead to.
+    private_types: Vec<Id>,
 }
 
 impl Preamble {

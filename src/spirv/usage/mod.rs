@@ -6,6 +6,7 @@ mod high_lanes;
 pub(super) mod id_filter;
 pub(super) mod lanes;
 pub(super) mod operations;
+mod private;
 pub(super) mod reach;
 mod rounding;
 pub(super) mod untyped;

@@ -28,7 +28,7 @@ impl Module {
 
 impl Constants<'_> {
     /// Visits the instructions of every function that an entry point may reach.
-    fn walk(&self, entry: &EntryPoint, mut visit: impl FnMut(Instruction)) {
+    pub(super) fn walk(&self, entry: &EntryPoint, mut visit: impl FnMut(Instruction)) {
         let module = self.module;
         self.count_steps(module.words().len());
         let functions = module.function_instructions().filter(|instruction| instruction.is(Op::Function));

@@ -9,6 +9,7 @@ mod float_controls;
 mod graphics;
 mod hazards;
 mod launches;
+mod private_memory;
 pub mod rehearsed;
 mod repeated_instructions;
 mod requirements;
@@ -142,6 +143,7 @@ tables! {
     undefined_operands: rehearsed::operands,
     idioms_that_look_wrong: rehearsed::idioms,
     subgroup_hazards: hazards::of_subgroups,
+    large_private_variables: private_memory::cases,
     workgroup_hazards: hazards::of_workgroups,
 }
 
