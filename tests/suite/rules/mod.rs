@@ -189,7 +189,7 @@ fn the_khronos_layer_agrees_on_what_a_shader_asks_of_a_device() {
 }
 
 /// Debian's Khronos layer has older numbers for these rules of a stage in its pipeline, or lacks them.
-const NOT_IN_OLD_KHRONOS: &str = "07904 07987 07988 07990 07991 08733 08743 08746 08773 08929 08930 10069 10391";
+const NOT_IN_OLD_KHRONOS: &str = "07754 07904 07987 07988 07990 07991 08733 08743 08746 08773 08929 08930 10069 10391";
 
 /// `KHRONOS_LAYER_FOLDER` may name the folder of a newer manifest than the system's.
 #[test]
