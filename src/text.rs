@@ -7,6 +7,8 @@ use std::fmt::Display;
 use std::io::{self, IsTerminal};
 use std::path::Path;
 
+const MAX_LISTED_CHOICES: usize = 20;
+
 /// Reads UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, and makes every line end in `\n`.
 /// Bytes that fit none of these become U+FFFD.
 pub fn read_at_most(path: &Path, max_mebibytes: u64) -> io::Result<String> {
@@ -122,7 +124,17 @@ pub fn plain_path(path: &str) -> String {
     parts.join("/")
 }
 
-/// The candidate that is most like what was typed, as a whole or from one of its words on.
+/// Whether a word could be a slip for another, or a part of it. Both are in lower case.
+fn is_close(typed: &str, meant: &str) -> bool {
+    let length = typed.chars().count();
+    let is_slip = |meant: &str| strsim::osa_distance(typed, meant) <= ((length + 1) / 3).min(3);
+    let mut tails = meant.match_indices('-').map(|(index, _)| &meant[index + 1..]);
+    let is_part = length >= 4 && meant.contains(typed) || format!("-{meant}-").contains(&format!("-{typed}-"));
+    let is_longer_form = typed.starts_with(meant) && length <= 2 * meant.len();
+    is_part || is_longer_form || is_slip(meant) || tails.any(is_slip)
+}
+
+/// The candidate that is most like what was typed, as a whole or from one of its words on. `None` if none is close.
 pub fn nearest<'a>(typed: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let typed: String = typed.to_lowercase().chars().take(100).collect();
     let likeness = |candidate: &str| {
@@ -134,9 +146,20 @@ pub fn nearest<'a>(typed: &str, candidates: impl IntoIterator<Item = &'a str>) -
     };
     candidates
         .into_iter()
+        .filter(|candidate| is_close(&typed, &candidate.to_lowercase()))
         .map(|candidate| (likeness(candidate), candidate))
         .max_by(|a, b| a.0.total_cmp(&b.0))
         .map(|best| best.1)
+}
+
+/// The end of a complaint about a word: the one that was probably meant, or else what there is to choose from.
+pub fn suggestion<'a>(typed: &str, choices: impl IntoIterator<Item = &'a str>) -> String {
+    let choices = Vec::from_iter(choices);
+    match nearest(typed, choices.iter().copied()) {
+        Some(meant) => format!("; did you mean `{meant}`?"),
+        None if choices.is_empty() || choices.len() > MAX_LISTED_CHOICES => String::new(),
+        None => format!("; the choices are {}", list(choices.iter().map(|choice| format!("`{choice}`")), "and")),
+    }
 }
 
 /// "a", "a or b", "a, b or c".
@@ -189,6 +212,18 @@ mod tests {
         for (path, plain) in [("./a/../inc//x", "inc/x"), (r"a\..\..\..\x", "../../x"), ("/a/./b/../x", "/a/x")] {
             assert_eq!(plain_path(path), plain);
         }
+    }
+
+    #[test]
+    fn only_a_close_word_is_suggested() {
+        let words = ["break", "warning", "log_filename", "apple-m1", "SPIRVET-workgroup-race"];
+        for (typed, meant) in [("brake", 0), ("WARN", 1), ("warnings", 1), ("log_file", 2), ("m1", 3), ("race", 4)] {
+            assert_eq!(nearest(typed, words), Some(words[meant]));
+        }
+        for typed in ["", "x", "banana", "adreno", "logging_level", "SPIRVET-workgroup-banana"] {
+            assert_eq!(nearest(typed, words), None, "{typed}");
+        }
+        assert_eq!(suggestion("banana", ["on", "off"]), "; the choices are `on` and `off`");
     }
 
     #[test]

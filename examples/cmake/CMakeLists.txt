@@ -9,11 +9,12 @@ file(MAKE_DIRECTORY ${PROJECT_BINARY_DIR}/shaders)
 foreach(source IN LISTS sources)
   cmake_path(GET source STEM name)
   set(module ${PROJECT_BINARY_DIR}/shaders/${name}.spv)
-  # -g embeds the source, so that findings show their lines.
+  # -g embeds the source, so that findings show their lines. The depfile rebuilds a shader when an include changes.
   add_custom_command(
     OUTPUT ${module}
-    COMMAND ${GLSLANG} --quiet --target-env vulkan1.2 -g ${source} -o ${module}
+    COMMAND ${GLSLANG} --quiet --target-env vulkan1.2 -g ${source} -o ${module} --depfile ${module}.d
     DEPENDS ${source}
+    DEPFILE ${module}.d
     VERBATIM)
   list(APPEND modules ${module})
 endforeach()

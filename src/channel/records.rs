@@ -46,6 +46,7 @@ pub enum Record {
     Dispatch {
         stage: u64,
         dispatch: Dispatch,
+        test: Option<String>,
     },
 }
 

@@ -21,7 +21,7 @@ pub use generated::{FEATURE_STRUCTS, Feature};
 use limits::LIMIT_COUNT;
 pub use limits::{Kind, Limit, PROPERTY_STRUCTS};
 use requirements::Allowed;
-pub use requirements::{Condition, FeatureStruct, Requirement};
+pub use requirements::{Condition, FeatureStruct, Requirement, Shortfall};
 use serde::{Deserialize, Serialize};
 use shapes::{Shape, ShapeList};
 pub use stages::Stage;

@@ -38,6 +38,10 @@ impl Feature {
         FEATURE_MEMBERS[self as usize]
     }
 
+    pub fn members() -> impl Iterator<Item = &'static str> {
+        FEATURE_MEMBERS.iter().copied()
+    }
+
     /// How an application would enable it: in a core struct if its version has one.
     fn switch(self, enabled: &Facts) -> String {
         let homes = FEATURE_STRUCTS.iter().filter(|home| home.members.iter().any(|&(_, feature)| feature == self));
@@ -112,6 +116,17 @@ impl Requirement {
         SPIRV_EXTENSIONS.binary_search_by_key(&name, |row| row.0).ok().map(Self::SpirvExtension)
     }
 
+    /// The features, extensions and property bits that meet it, by the names that findings give them.
+    pub fn sources(self) -> impl Iterator<Item = &'static str> {
+        self.ways().into_iter().filter_map(|way| match way {
+            Way::Given(Condition::Vulkan(_)) => None,
+            Way::Given(Condition::Extension(name)) => Some(name),
+            Way::Feature(feature) | Way::Both(feature, _) => Some(feature.member()),
+            Way::Property(limit, _, "VK_TRUE", _) => Some(limit.name()),
+            Way::Property(_, _, bit, _) => Some(bit),
+        })
+    }
+
     fn ways(self) -> Vec<Way> {
         match self {
             Self::Capability(index) => CAPABILITIES[index].1.to_vec(),
@@ -140,6 +155,14 @@ impl Allowed {
 pub struct Shortfall<'d> {
     requirement: Requirement,
     device: &'d Device,
+}
+
+impl Shortfall<'_> {
+    /// Whether the application had only to ask for it.
+    pub fn can_be_enabled(&self) -> bool {
+        let supported = self.device.supported.as_ref();
+        supported.is_some_and(|supported| self.requirement.ways().iter().any(|way| way.is_met(supported)))
+    }
 }
 
 /// Equal when they would read the same.

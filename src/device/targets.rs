@@ -127,10 +127,8 @@ fn resolve_one(wanted: &str) -> Result<Vec<Target>, String> {
     };
     if !path.exists() && !wanted.contains(['/', '\\']) && !wanted.to_lowercase().contains(".json") {
         let names = BUNDLED.iter().flat_map(|target| target.groups.iter().chain([&target.name])).map(String::as_str);
-        let nearest = text::nearest(wanted, names).unwrap_or_default();
-        return Err(format!(
-            "`{wanted}` is no bundled target, group or file; did you mean `{nearest}`? `spirvet targets` lists them"
-        ));
+        let hint = text::nearest(wanted, names).map_or(String::new(), |meant| format!(" did you mean `{meant}`?"));
+        return Err(format!("`{wanted}` is no bundled target, group or file;{hint} `spirvet targets` lists them"));
     }
     read_file(path, only).map_err(|cause| format!("cannot use the target file `{}`: {cause}", path.display()))
 }

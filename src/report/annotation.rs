@@ -14,6 +14,7 @@ pub fn annotate(findings: &mut [&mut Finding], module: &Module, is_for_baseline:
     let fingerprint = is_for_baseline.then(|| Fingerprint::of(module));
     for finding in &mut *findings {
         finding.context.source_file.clone_from(&file);
+        finding.is_by_naga = module.is_by_naga();
         if finding.is_allowed_by(&sources) {
             finding.excuse = Some(Excuse::Allowed);
         }

@@ -27,6 +27,10 @@ impl Collection {
         self.findings[index].count = self.findings[index].count.saturating_add(repeats);
     }
 
+    pub fn so_far(&self) -> &[Finding] {
+        &self.findings
+    }
+
     pub fn into_findings(self) -> Vec<Finding> {
         self.findings
     }

@@ -22,6 +22,7 @@ fn position(comment: &Comment) -> Position {
 }
 
 fn describe((file, line): &Position) -> String {
+    let file = super::text::file_name(file);
     line.map_or(format!("`{file}`"), |line| format!("`{file}` (line {line})"))
 }
 

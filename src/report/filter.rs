@@ -36,12 +36,14 @@ impl IdFilter {
 pub fn unknown_rule(typed: &str) -> String {
     let nearest = match typed.parse::<u32>().ok().or(catalogue::number_of(typed)) {
         Some(number) => {
-            let distance = |entry: &&catalogue::Entry| entry.number().map_or(u32::MAX, |own| own.abs_diff(number));
-            CATALOGUE.iter().min_by_key(distance).map(|entry| &*entry.id)
+            let slips = |own: u32| strsim::osa_distance(&format!("{own:05}"), &format!("{number:05}"));
+            let numbered = CATALOGUE.iter().filter_map(|entry| Some((entry.number()?, &*entry.id)));
+            numbered.filter(|&(own, _)| slips(own) <= 1).min_by_key(|(own, _)| own.abs_diff(number)).map(|(_, id)| id)
         }
         None => text::nearest(typed, CATALOGUE.iter().map(|entry| &*entry.id)),
     };
-    format!("spirvet has no rule `{typed}`; the nearest is `{}`", nearest.unwrap_or_default())
+    let hint = nearest.map_or("`spirvet explain` lists them".into(), |id| format!("the nearest is `{id}`"));
+    format!("spirvet has no rule `{typed}`; {hint}")
 }
 
 #[cfg(test)]

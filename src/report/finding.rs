@@ -64,6 +64,9 @@ pub struct Context {
     /// The innermost one around a launch.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub debug_label: Option<String>,
+    /// The one that was running when the fault first came.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub test: Option<String>,
 }
 
 impl Context {
@@ -144,6 +147,8 @@ pub struct Finding {
     pub site: Site,
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub lacks_debug_info: bool,
+    #[serde(skip)]
+    pub is_by_naga: bool,
     /// The first of two accesses that race.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub earlier: Option<Box<Site>>,
@@ -196,6 +201,7 @@ pub struct Lasting {
 impl Finding {
     /// Without its place in the source, which a repeat may never need.
     pub fn new(fault: Fault, context: &Context, module: Option<&Module>) -> Self {
+        let help = super::help::of(&fault, module);
         Self {
             id: fault.rule.id.to_string(),
             severity: fault.severity,
@@ -208,10 +214,7 @@ impl Finding {
             target: (!fault.targets.is_empty()).then(|| fault.targets.join(", ")),
             targets: fault.targets,
             target_severity: fault.target_severity,
-            help: match is_fault_of_naga(&fault.rule.id, fault.severity) {
-                true => super::help::FOR_NAGA.into(),
-                false => super::help::of(fault.rule, module),
-            },
+            help,
             is_only_on_targets: fault.is_only_on_targets,
             url: url_of(&fault.rule.id),
             count: 1,
@@ -251,6 +254,7 @@ impl Finding {
     pub fn locate(&mut self, (place, earlier): (Place, Option<Place>), module: &Module, sources: &SourceMap) {
         self.site = Site::of(place, module, sources);
         self.lacks_debug_info = self.site.line.is_none() && !sources.has_lines();
+        self.is_by_naga = module.is_by_naga();
         if let Some(earlier) = earlier.map(|place| Site::of(place, module, sources)) {
             let labelled = |site: Site, label: &str| Site { label: label.into(), ..site };
             self.site = labelled(std::mem::take(&mut self.site), "the second access");

@@ -10,7 +10,25 @@ use super::{Context, Finding};
 use crate::rules::Severity;
 use crate::text::{SPELT_HASH, escape, without_log_tags};
 
-pub const DEBUG_INFO_HINT: &str = "for source lines, compile shaders with debug information: -g or -gVS for glslang, -g for glslc and Slang, -Zi for DXC";
+const DEBUG_INFO_HINT: &str = "for source lines, compile shaders with debug information: -g or -gVS for glslang, -g for glslc and Slang, -Zi for DXC";
+const WGPU_HINT: &str = "for names and source lines in wgpu, give each shader module a `label`, and create the instance with \
+    InstanceFlags::DEBUG; in Python, first call wgpu.backends.wgpu_native.extras.set_instance_extras(flags=[\"Debug\"])";
+const LABEL_HINT: &str = "for a name in place of <unnamed>, give the shader module a `label` in wgpu";
+
+/// How to get the source line or the name that a finding lacks.
+pub fn debug_info_hint(finding: &Finding) -> Option<&'static str> {
+    let is_unnamed = finding.site.file.as_deref().is_some_and(|file| file.trim().is_empty());
+    match (finding.lacks_debug_info, finding.is_by_naga) {
+        (true, true) => Some(WGPU_HINT),
+        (true, false) => Some(DEBUG_INFO_HINT),
+        (false, is_by_naga) => (is_by_naga && is_unnamed).then_some(LABEL_HINT),
+    }
+}
+
+/// wgpu names a module's source after its label, which may be empty.
+pub(super) fn file_name(file: &str) -> &str {
+    if file.trim().is_empty() { "<unnamed>" } else { file }
+}
 
 /// `error[ID]: message`.
 pub fn headline(finding: &Finding, has_colour: bool) -> String {
@@ -50,21 +68,19 @@ pub fn render_with(finding: &Finding, has_colour: bool, [first, second]: [(&str,
             for (file, line, label) in
                 sites.iter().filter_map(|site| Some((site.file.as_ref()?, site.line?, &site.label)))
             {
-                _ = write!(text, "\n --> {}:{line}", escape(file));
+                _ = write!(text, "\n --> {}:{line}", escape(file_name(file)));
                 if !label.is_empty() {
                     _ = write!(text, " ({})", escape(label));
                 }
             }
         }
     }
-    let repeats = match finding.pipelines {
-        Some(pipelines) => Some(format!("in {pipelines} pipelines")),
-        None => (finding.count > 1).then(|| format!("{} times", finding.count)),
-    };
+    let repeats = repeats(finding);
     let notes = [
         ("after", finding.earlier.as_ref().and_then(|earlier| earlier.instruction.as_deref())),
         ("at", finding.site.instruction.as_deref()),
         ("in", Some(&describe(&finding.context))),
+        ("test", finding.context.test.as_deref()),
         ("seen", repeats.as_deref().filter(|_| first.1.is_none())),
         first,
         ("help", Some(&finding.help)),
@@ -79,6 +95,13 @@ pub fn render_with(finding: &Finding, has_colour: bool, [first, second]: [(&str,
     text
 }
 
+pub(super) fn repeats(finding: &Finding) -> Option<String> {
+    match finding.pipelines {
+        Some(pipelines) => Some(format!("in {pipelines} pipelines")),
+        None => (finding.count > 1).then(|| format!("{} times", finding.count)),
+    }
+}
+
 /// `None` unless every site has its line's text.
 fn render_excerpts(severity: Severity, sites: &[&Site], has_colour: bool) -> Option<String> {
     let snippet = |site: &&Site| {
@@ -87,7 +110,7 @@ fn render_excerpts(severity: Severity, sites: &[&Site], has_colour: bool) -> Opt
             .map(|part| part.split('\t').map(escape).collect::<Vec<_>>().join("\t"));
         let label = Some(escape(&site.label).into_owned()).filter(|label| !label.is_empty());
         let mark = AnnotationKind::Primary.span(before.len()..before.len() + marked.len()).label(label);
-        let path = escape(site.file.as_ref()?).into_owned();
+        let path = escape(file_name(site.file.as_ref()?)).into_owned();
         Some(
             Snippet::source([before, marked, after].concat())
                 .path(path)
@@ -102,9 +125,18 @@ fn render_excerpts(severity: Severity, sites: &[&Site], has_colour: bool) -> Opt
         Severity::Info => Level::INFO,
     };
     let renderer = if has_colour { Renderer::styled() } else { Renderer::plain() };
-    // A tag may lie across the start or the end of the mark.
     let excerpts = renderer.render(&[Group::with_level(level).elements(snippets)]);
+    let excerpts = String::from_iter(excerpts.split_inclusive('\n').map(with_arrow));
+    // A tag may lie across the start or the end of the mark.
     Some(without_log_tags(excerpts.into(), SPELT_HASH).into_owned())
+}
+
+/// The renderer starts a second place with `:::`, which GitHub would take for a command.
+fn with_arrow(line: &str) -> String {
+    match line.split_once(":::") {
+        Some((gutter, place)) if !gutter.contains(['|', '>']) => format!("{gutter}-->{place}"),
+        _ => line.into(),
+    }
 }
 
 /// "vkCreateComputePipelines, shader `blur` 0123456789abcdef, compute entry point `main`". Not yet escaped.
@@ -120,6 +152,7 @@ pub fn describe(context: &Context) -> String {
         source_file,
         debug_label,
         variant: _,
+        test: _,
     } = context;
     let has_name = path.is_some() || shader_name.is_some() || pipeline_name.is_some();
     let shader = match (shader_name, shader) {
@@ -150,10 +183,11 @@ pub fn body(finding: &Finding) -> String {
     let earlier = finding
         .earlier
         .as_ref()
-        .and_then(|site| Some(format!("The first access is at {}:{}.", site.file.as_ref()?, site.line?)));
+        .and_then(|site| Some(format!("The first access is at {}:{}.", file_name(site.file.as_ref()?), site.line?)));
     let notes = [
         earlier,
         context.map(|context| format!("In {context}.")),
+        finding.context.test.as_ref().map(|test| format!("In the test {test}.")),
         finding.site.instruction.as_ref().map(|at| format!("At {at}.")),
     ];
     let lines = [finding.message.clone()].into_iter().chain(notes.into_iter().flatten()).chain([finding.help.clone()]);

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::catalogue::{Citation, Entry};
 use super::{Severity, notices};
-use crate::device::{Device, Feature, Kind, Limit, Origin, SUBGROUP_SIZES, Stage};
+use crate::device::{Device, Feature, Kind, Limit, Origin, SUBGROUP_SIZES, Shortfall, Stage};
 use crate::spirv::Place;
 use crate::text;
 
@@ -34,15 +34,30 @@ pub struct Claim {
     pub(super) place: Option<Place>,
     /// The first of two accesses that race.
     pub(super) earlier: Option<Place>,
+    /// Takes the place of the rule's advice.
+    pub help: Option<String>,
+    /// No device that lacks what it needs could enable that.
+    pub is_unsupported: bool,
 }
 
 impl Claim {
     pub fn new(message: impl Into<String>) -> Self {
-        Self { message: message.into(), subject: String::new(), place: None, earlier: None }
+        Self {
+            message: message.into(),
+            subject: String::new(),
+            place: None,
+            earlier: None,
+            help: None,
+            is_unsupported: false,
+        }
     }
 
     pub fn about(self, subject: impl Display) -> Self {
         Self { subject: subject.to_string(), ..self }
+    }
+
+    pub(super) fn with_help(self, help: String) -> Self {
+        Self { help: Some(help), ..self }
     }
 
     /// Where it is, and where the earlier half of a race is.
@@ -138,7 +153,20 @@ impl<'d> Judge<'d> {
     /// A fault on the devices that lack a feature.
     #[inline]
     pub(super) fn need(&mut self, rule: impl Into<Citation>, feature: Feature, claim: impl FnOnce() -> Claim) {
-        self.ask(rule, |device| device.lacks(feature), claim);
+        self.require(rule, |device| device.lacks(feature), claim);
+    }
+
+    /// A fault on the devices that fall short of a requirement.
+    #[inline]
+    pub(super) fn require(
+        &mut self,
+        rule: impl Into<Citation>,
+        shortfall: impl Fn(&'d Device) -> Option<Shortfall<'d>>,
+        claim: impl FnOnce() -> Claim,
+    ) {
+        let live = self.live();
+        let can_be_enabled = || live.and_then(&shortfall).is_some_and(|found| found.can_be_enabled());
+        self.ask(rule, &shortfall, || Claim { is_unsupported: !can_be_enabled(), ..claim() });
     }
 
     #[inline]

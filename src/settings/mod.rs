@@ -144,8 +144,8 @@ impl Settings {
             match source {
                 Err(problem) => problems.push(problem),
                 Ok(Stated { key, place, .. }) if !KEYS.contains(&&*key) => {
-                    let nearest = text::nearest(&key, KEYS).unwrap_or_default();
-                    problems.push(format!("{place} sets `{key}`, which is no setting; did you mean `{nearest}`?"));
+                    let suggestion = text::suggestion(&key, KEYS);
+                    problems.push(format!("{place} sets `{key}`, which is no setting{suggestion}"));
                 }
                 Ok(stated)
                     if taken.contains(&stated.key)
@@ -263,8 +263,7 @@ fn boolean(typed: &str) -> Result<bool, String> {
 
 fn choose<T: Copy>(typed: &str, choices: &[(&str, T)]) -> Result<T, String> {
     choices.iter().find(|(name, _)| name.eq_ignore_ascii_case(typed)).map(|&(_, choice)| choice).ok_or_else(|| {
-        let nearest = text::nearest(typed, choices.iter().map(|&(name, _)| name)).unwrap_or_default();
-        format!("`{typed}` is not one of its values; did you mean `{nearest}`?")
+        format!("`{typed}` is not one of its values{}", text::suggestion(typed, choices.iter().map(|&(name, _)| name)))
     })
 }
 

@@ -70,8 +70,12 @@ pub fn parse_file(text: &str, name: &str) -> Vec<Result<Stated, String>> {
         Some(match value {
             None => Err(format!("{place} has no `=`; a setting reads `{FILE_PREFIX}key = value`")),
             Some(_) if layer.trim() != FILE_PREFIX.trim_end_matches('.') => {
-                let nearest = text::nearest(if setting.is_empty() { layer } else { setting }, KEYS).unwrap_or_default();
-                Err(format!("{place} has `{key}`; did you mean `{FILE_PREFIX}{nearest}`?"))
+                Err(match text::nearest(if setting.is_empty() { layer } else { setting }, KEYS) {
+                    Some(meant) => format!("{place} has `{key}`; did you mean `{FILE_PREFIX}{meant}`?"),
+                    None => {
+                        format!("{place} has `{key}`, which is no setting; a setting reads `{FILE_PREFIX}key = value`")
+                    }
+                })
             }
             Some(value) => Ok(Stated { key: setting.trim().into(), value: value.into(), place }),
         })

@@ -14,6 +14,29 @@ pub(super) fn read(path: &Path, options: &Options) -> Result<Baseline, String> {
 }
 
 impl Outcome {
+    fn target_names(&self) -> Vec<String> {
+        self.project.targets.iter().map(|target| target.name.clone()).collect()
+    }
+
+    fn reach<'a>(&'a self, targets: &'a [String]) -> Reach<'a> {
+        Reach {
+            command: self.command(),
+            targets,
+            rehearses: self.rehearses,
+            entry: self.entry.as_deref(),
+            is_whole: !self.is_incomplete && !self.is_partial && self.failure.is_none(),
+            expects_all_shaders: self.stream == Stream::Stdout || self.prunes_unseen,
+            sightings: &self.sightings,
+        }
+    }
+
+    /// Marks what the baseline accepts, as far as a part of a run can tell.
+    pub(super) fn accept_early(&self, findings: &mut [Finding]) {
+        if let Some(known) = self.baseline.as_ref().filter(|_| self.options.write_baseline.is_none()) {
+            known.apply(findings, &Reach { is_whole: false, ..self.reach(&self.target_names()) });
+        }
+    }
+
     /// Returns notes for the summary.
     pub(super) fn use_baseline(&mut self, findings: &mut [Finding]) -> Result<Vec<String>, String> {
         let (Some(path), Some(mut known)) = (&self.project.baseline, self.baseline.take()) else {
@@ -21,15 +44,8 @@ impl Outcome {
         };
         let name = of_path(path);
         let unchanged = format!("`{name}` is not written, because not everything could be checked");
-        let reach = Reach {
-            command: self.command(),
-            targets: &Vec::from_iter(self.project.targets.iter().map(|target| target.name.clone())),
-            rehearses: self.rehearses,
-            entry: self.entry.as_deref(),
-            is_whole: !self.is_incomplete && !self.is_partial && self.failure.is_none(),
-            expects_all_shaders: self.stream == Stream::Stdout || self.prunes_unseen,
-            sightings: &self.sightings,
-        };
+        let targets = self.target_names();
+        let reach = self.reach(&targets);
         // Another command may have written the file since this one started.
         let turn = self.options.changes_baseline().then(|| Turn::at(path));
         if turn.is_some() && path.is_file() {

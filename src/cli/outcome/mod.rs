@@ -3,6 +3,7 @@
 mod baseline;
 mod files;
 
+use std::collections::BTreeSet;
 use std::fs::{File, OpenOptions};
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -14,6 +15,7 @@ use quick_junit::NonSuccessKind;
 use super::project::{FailOn, Project};
 use super::{CLEAN, COULD_NOT_CHECK, FINDINGS, Status, Stream, cannot};
 use crate::report::baseline::{Baseline, Sighting};
+use crate::report::causes::{Shown, Style};
 use crate::report::comments::Comments;
 use crate::report::matrix::Unjudged;
 use crate::report::summary::Summary;
@@ -71,6 +73,7 @@ pub struct Outcome {
     output: Option<File>,
     summary: Option<File>,
     collection: Collection,
+    shown: Shown,
     pub unjudged: Vec<Unjudged>,
     /// The shaders that were checked, if there is a baseline.
     pub sightings: Vec<Sighting>,
@@ -123,6 +126,7 @@ impl Outcome {
             output,
             summary,
             collection,
+            shown: Shown::default(),
             notes,
             comments: Comments::default(),
             is_incomplete: false,
@@ -133,11 +137,11 @@ impl Outcome {
         })
     }
 
-    fn shows_text(&self) -> bool {
+    pub fn shows_text(&self) -> bool {
         self.options.format == Format::Text || self.output.is_some()
     }
 
-    fn is_shown(&self, finding: &Finding) -> bool {
+    pub fn is_shown(&self, finding: &Finding) -> bool {
         finding.severity > Severity::Info || self.options.verbose
     }
 
@@ -150,6 +154,20 @@ impl Outcome {
             (self.is_incomplete, finding.excuse) = (true, None);
         }
         self.collection.add(finding);
+    }
+
+    /// Shows findings as text before the end. They count only once they are [added](Self::add).
+    pub fn show_early(&mut self, mut findings: Vec<Finding>) {
+        self.accept_early(&mut findings);
+        crate::report::fold_compiler_faults(&mut findings);
+        let reported = Vec::from_iter(findings.iter().filter(|finding| finding.excuse.is_none()));
+        let text = self.shown.add(&reported, self.style(self.stream.has_colour()));
+        // A stream that fails now does so again at the end, where that decides the status.
+        _ = self.stream.write(&text);
+    }
+
+    fn style(&self, has_colour: bool) -> Style {
+        Style { is_verbose: self.options.verbose, has_saving: self.offers_saving, has_colour }
     }
 
     fn fails(&self, finding: &Finding) -> bool {
@@ -194,9 +212,8 @@ impl Outcome {
         if self.shows_text() && findings.iter().any(|finding| !self.is_shown(finding)) {
             notes.push("--verbose shows the `info` findings".into());
         }
-        if findings.iter().any(|finding| finding.lacks_debug_info && self.is_shown(finding)) {
-            notes.push(text::DEBUG_INFO_HINT.into());
-        }
+        let hints = findings.iter().filter(|finding| self.is_shown(finding)).filter_map(|it| text::debug_info_hint(it));
+        notes.extend(BTreeSet::from_iter(hints).into_iter().map(String::from));
         targets.retain(|_| self.has_checked_shaders);
         let summary = Summary {
             checked,
@@ -220,7 +237,7 @@ impl Outcome {
             .zip(self.options.summary.as_deref())
             .map(|(file, path)| write(file, path, summary.markdown()));
         let shown = match self.shows_text() {
-            true => self.stream.write(&self.text(&summary, self.stream.has_colour())),
+            true => self.stream.write(&self.text(&summary, self.stream.has_colour(), &self.shown)),
             false => Stream::Stderr.write(&summary.terminal()),
         };
         report.and(markdown.transpose()).and(baseline).and(shown)?;
@@ -231,9 +248,16 @@ impl Outcome {
         })
     }
 
-    fn text(&self, summary: &Summary, has_colour: bool) -> String {
+    fn text(&self, summary: &Summary, has_colour: bool, early: &Shown) -> String {
         let shown = Vec::from_iter(summary.findings.iter().copied().filter(|finding| self.is_shown(finding)));
-        causes::render(&shown, self.options.verbose, self.offers_saving, has_colour) + &summary.terminal()
+        let style = self.style(has_colour);
+        let withdrawn = match early.withdrawn(summary.findings, summary.hidden, style) {
+            0 => String::new(),
+            count => {
+                format!("note: in the end, the project accepts or ignores {} shown above\n", counted(count, "finding"))
+            }
+        };
+        causes::render(&shown, style, early) + &summary.terminal() + &withdrawn
     }
 
     fn render(&self, summary: &Summary) -> String {
@@ -245,7 +269,7 @@ impl Outcome {
         let shown = Vec::from_iter(findings.iter().copied().filter(|finding| self.is_shown(finding)));
         let trouble = self.failure.as_deref().or(self.is_incomplete.then_some("not everything could be checked"));
         match self.options.format {
-            Format::Text => for_log(&self.text(summary, false)),
+            Format::Text => for_log(&self.text(summary, false, &Shown::default())),
             Format::Json => findings.iter().map(json::line).collect(),
             Format::Sarif => sarif::render(&shown, trouble),
             Format::Junit => junit::render(findings, summary.checked, trouble, verdict),

@@ -12,6 +12,8 @@ pub const NAME: &str = "spirvet.toml";
 pub const MAX_MEBIBYTES: u64 = 64;
 /// One line may hold every table.
 const MAX_SEARCHED_CHARACTERS: usize = 500;
+const BACKSLASH_HINT: &str =
+    "; between double quotes a backslash starts an escape, so write a path with `/` or between single quotes";
 
 pub(super) type Word = Spanned<String>;
 
@@ -65,12 +67,23 @@ impl File {
         let line_starts = [0].into_iter().chain(text.match_indices('\n').map(|(end, _)| end + 1)).collect();
         let file = Self { path: path.into(), text, line_starts, contents: Contents::default() };
         match toml::from_str(&file.text) {
-            Ok(contents) => Ok(Self { contents, ..file }),
+            Ok(contents) => Self { contents, ..file }.without_escaped_paths(),
             Err(error) => Err(match text::merge_conflict(&file.text) {
                 Some(line) => file.complain(file.line_starts[line - 1], "it has a merge conflict; resolve it"),
                 None => file.complain(error.span().map_or(0, |span| span.start), &in_our_words(error.message())),
             }),
         }
+    }
+
+    /// `"out\test"` is good TOML, and has a tab in it.
+    fn without_escaped_paths(self) -> Result<Self, String> {
+        let mut paths = self.contents.paths.iter().chain(&self.contents.baseline);
+        let Some(path) = paths.find(|path| path.contains(char::is_control) && !self.resolve(path).exists()) else {
+            return Ok(self);
+        };
+        let before = path.split(char::is_control).next().unwrap_or_default();
+        let offset = self.text.find(&format!("\"{before}\\")).unwrap_or(0);
+        Err(self.complain(offset, &format!("the path `{path}` has a control character")))
     }
 
     pub fn folder(&self) -> &Path {
@@ -86,12 +99,18 @@ impl File {
         let line = self.line_starts.partition_point(|&start| start <= offset);
         // These come with text that is pasted from a page, and are hard to see.
         let shown = self.text[self.line_starts[line - 1]..].chars().take(MAX_SEARCHED_CHARACTERS);
-        let pasted = shown.take_while(|&c| c != '\n').find(|c| "\u{a0}\u{200b}“”‘’".contains(*c));
-        let hint = pasted.map_or(String::new(), |c| {
+        let shown = String::from_iter(shown.take_while(|&c| c != '\n'));
+        let pasted = shown.chars().find(|c| "\u{a0}\u{200b}“”‘’".contains(*c));
+        let hint = pasted.map_or(if has_escape(&shown) { BACKSLASH_HINT } else { "" }.into(), |c| {
             format!("; the line has U+{:04X}, which is no plain blank or quote", u32::from(c))
         });
         format!("line {line} of `{}`: {problem}{hint}", text::of_path(&self.path))
     }
+}
+
+/// Whether a line has a single backslash after a double quote.
+fn has_escape(line: &str) -> bool {
+    line.split_once('"').is_some_and(|(_, rest)| rest.replace(r"\\", "").contains('\\'))
 }
 
 /// serde lists every right word, in backquotes and after the wrong one.
@@ -101,10 +120,7 @@ fn in_our_words(message: &str) -> String {
         [("unknown field", "key"), ("unknown variant", "value")].into_iter().find(|kind| message.starts_with(kind.0));
     match (kind, words.next()) {
         (Some((_, kind)), Some(typed)) => {
-            format!(
-                "`{typed}` is no {kind} in this place; did you mean `{}`?",
-                text::nearest(typed, words).unwrap_or_default()
-            )
+            format!("`{typed}` is no {kind} in this place{}", text::suggestion(typed, words))
         }
         _ if message.contains("expected a sequence") => {
             format!("{}; write a list, as in [\"a\", \"b\"] or [[shader]]", message.replace("sequence", "list"))

@@ -1,6 +1,7 @@
 //! What a project wants checked, and against what: from flags, the layer's settings and `spirvet.toml`.
 
 pub mod file;
+mod optional;
 mod patterns;
 mod pipeline;
 mod scope;
@@ -10,6 +11,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
 use file::{File, Word};
+use optional::Optional;
 use patterns::Patterns;
 pub use pipeline::{Launch, Pipeline};
 pub use scope::Scope;
@@ -18,7 +20,7 @@ use crate::device::Device;
 use crate::device::targets::{self, Target};
 use crate::report::IdFilter;
 use crate::settings::{self, Settings};
-use crate::{spirv, text};
+use crate::text;
 
 #[derive(Clone, Copy, Default, clap::ValueEnum, serde::Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -35,8 +37,8 @@ pub struct Options {
     /// Also judge against a bundled device, a group such as `desktop`, or a profile file (repeatable)
     #[arg(long = "target", value_name = "TARGET")]
     pub targets: Vec<String>,
-    /// Do not judge a shader that declares this capability on a target without it (repeatable)
-    #[arg(long, value_name = "CAPABILITY", value_delimiter = ',')]
+    /// Do not judge a shader that needs this capability or feature on a target without it (repeatable)
+    #[arg(long, value_name = "NAME", value_delimiter = ',')]
     optional: Vec<String>,
     /// Leave out a rule, by its id or the number of its VUID (repeatable)
     #[arg(long, value_name = "ID", value_delimiter = ',')]
@@ -61,7 +63,7 @@ struct Policy {
     /// By name.
     targets: Option<Vec<String>>,
     ignored: IdFilter,
-    optional: Vec<u32>,
+    optional: Optional,
 }
 
 struct Section {
@@ -94,14 +96,6 @@ pub struct Project {
     /// The names of the targets that a word of the file stands for.
     resolved: foldhash::HashMap<String, Vec<String>>,
     devices: OnceLock<Vec<Arc<Device>>>,
-}
-
-fn capability(typed: &str) -> Result<u32, String> {
-    let all = || spirv::all_capabilities().flat_map(|(number, names)| names.iter().map(move |&name| (number, name)));
-    all().find(|(_, name)| name.eq_ignore_ascii_case(typed.trim())).map(|(number, _)| number).ok_or_else(|| {
-        let nearest = text::nearest(typed, all().map(|(_, name)| name)).unwrap_or_default();
-        format!("`{typed}` is no SPIR-V capability; did you mean `{nearest}`?")
-    })
 }
 
 /// Names may come joined by commas, as in the layer's setting; a path may hold one.
@@ -140,9 +134,7 @@ impl Project {
         project.set_targets = project.add_targets(settings.targets);
         project.common.ignored.join(settings.muted);
         options.ignore.iter().try_for_each(|id| project.common.ignored.add(id))?;
-        for name in &options.optional {
-            project.common.optional.push(capability(name)?);
-        }
+        options.optional.iter().try_for_each(|name| project.common.optional.add(name))?;
         for section in &contents.shader {
             let complain = |problem: String| file.complain(section.pattern.span().start, &problem);
             let typed = section.pattern.get_ref();
@@ -189,8 +181,7 @@ impl Project {
             policy.targets.get_or_insert_default().extend_from_slice(&self.resolved[name]);
         }
         ignore.iter().try_for_each(|word| policy.ignored.add(word.get_ref().trim()).map_err(at(word)))?;
-        policy.optional =
-            optional.iter().map(|word| capability(word.get_ref()).map_err(at(word))).collect::<Result<_, _>>()?;
+        optional.iter().try_for_each(|word| policy.optional.add(word.get_ref()).map_err(at(word)))?;
         Ok(policy)
     }
 
@@ -202,8 +193,8 @@ impl Project {
     /// Under `--as` the application itself chooses what to use on each target, and the flag alone says which those are.
     pub fn keep_only_flags_targets(&mut self) {
         self.targets.retain(|target| self.common.targets.iter().flatten().any(|name| *name == target.name));
-        self.common.optional.clear();
-        self.sections.iter_mut().for_each(|section| section.policy.optional.clear());
+        self.common.optional = Optional::default();
+        self.sections.iter_mut().for_each(|section| section.policy.optional = Optional::default());
     }
 
     /// Takes in the pipelines that a run has saved in a folder. Of another project's file there, it returns a note.

@@ -26,7 +26,7 @@ impl Scope<'_> {
     }
 
     pub fn excuse(&self, finding: &mut Finding) {
-        if self.ignores(&finding.id) {
+        if self.ignores(&finding.id) || self.policies.iter().any(|policy| policy.optional.excuses(finding)) {
             finding.excuse = Some(Excuse::Ignored);
         }
     }
@@ -79,8 +79,9 @@ impl Project {
         let policies = Vec::from_iter([&self.common].into_iter().chain(sections.iter().map(|section| &section.policy)));
         let chosen = policies.iter().rev().find_map(|policy| policy.targets.as_deref()).unwrap_or_default();
         let declared = module.into_iter().flat_map(Module::capabilities).map(|(number, _)| number);
-        let optional =
-            Vec::from_iter(declared.filter(|number| policies.iter().any(|policy| policy.optional.contains(number))));
+        let optional = Vec::from_iter(
+            declared.filter(|number| policies.iter().any(|policy| policy.optional.capabilities.contains(number))),
+        );
         let lacks = |device: &Device, number| {
             let ways = spirv::capability_names(number).iter().filter_map(|name| Requirement::of_capability(name));
             ways.into_iter().all(|way| device.shortfall(way).is_some())

@@ -84,7 +84,7 @@ fn notes_on(target: &Target, pass: &Pass, subgroup_size: Option<u32>) -> impl It
 }
 
 /// A fault on several targets is one finding, if it reads the same on them.
-fn merge(findings: Vec<(&str, Finding)>) -> Vec<Finding> {
+pub(super) fn merge(findings: Vec<(&str, Finding)>) -> Vec<Finding> {
     let mut merged: Vec<Finding> = Vec::new();
     let mut indices = foldhash::HashMap::default();
     let mut seen = BTreeSet::new();

@@ -17,6 +17,8 @@ pub struct Inbox<'a> {
     file: BufReader<File>,
     partial_line: Vec<u8>,
     findings: Collection,
+    /// How many of those [`Self::news`] has given.
+    told: usize,
     pub names: Names,
     /// What the real device lacks of a target that it stands in for.
     pub untried: BTreeSet<String>,
@@ -34,11 +36,19 @@ impl<'a> Inbox<'a> {
             file: BufReader::new(File::open(path).map_err(cannot("read", path))?),
             partial_line: Vec::new(),
             findings: Collection::default(),
+            told: 0,
             names: Names::default(),
             untried: BTreeSet::new(),
             real_subgroup_size: None,
             slots: Vec::new(),
         })
+    }
+
+    /// Copies of the findings that have come since the last call.
+    pub fn news(&mut self) -> Vec<Finding> {
+        let all = self.findings.so_far();
+        let fresh = &all[std::mem::replace(&mut self.told, all.len())..];
+        [fresh, &self.stages.news()].concat()
     }
 
     /// All that the layer found, with the repeats.
@@ -67,7 +77,7 @@ impl<'a> Inbox<'a> {
                     self.stages.add(*stage, self.channel);
                 }
                 Ok(Record::Surroundings { stage, around }) => self.stages.add_surroundings(stage, *around),
-                Ok(Record::Dispatch { stage, dispatch }) => self.stages.add_dispatch(stage, dispatch),
+                Ok(Record::Dispatch { stage, dispatch, test }) => self.stages.add_dispatch(stage, dispatch, test),
                 Err(_) if self.partial_line == b"\n" => {}
                 Err(_) => outcome.notes.push("a process was stopped while it wrote a finding, which is lost".into()),
             }

@@ -3,6 +3,7 @@
 mod dry_runs;
 mod inbox;
 mod injection;
+mod live;
 mod pass;
 mod registration;
 mod shaders;
@@ -19,6 +20,7 @@ use super::outcome::{self, Outcome};
 use super::project::{self, Project};
 use super::{Status, Stream, rehearsals};
 use crate::channel::Orders;
+use crate::os::deadline::Deadline;
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -27,7 +29,10 @@ pub struct Options {
     /// Make a dry run in which the device looks like this target, once for each (repeatable)
     #[arg(long = "as", value_name = "TARGET", conflicts_with = "targets")]
     disguises: Vec<String>,
-    /// End the command after this many seconds
+    /// Ask the command to stop after this many seconds, and let the findings decide the status
+    #[arg(long = "for", value_name = "SECONDS", value_parser = parse_seconds)]
+    stop_after: Option<Duration>,
+    /// Kill the command after this many seconds, which is status 2
     #[arg(long, value_name = "SECONDS", value_parser = parse_seconds)]
     timeout: Option<Duration>,
     #[command(flatten)]
@@ -54,7 +59,7 @@ fn parse_seconds(text: &str) -> Result<Duration, &'static str> {
 /// What all passes of a run share.
 struct Run<'a> {
     command: &'a [OsString],
-    timeout: Option<Duration>,
+    deadline: Option<Deadline>,
     rehearses: bool,
     saved: Option<Saved<'a>>,
     outcome: Outcome,
@@ -73,19 +78,19 @@ pub fn run(mut options: Options) -> Status {
     }
     let mut run = Run {
         command: &options.command,
-        timeout: options.timeout,
+        deadline: Deadline::first_of(options.stop_after, options.timeout),
         rehearses: !options.rehearsal.no_rehearsal,
         outcome: Outcome::new(options.report, project, &[], Stream::Stderr)?,
         saved: options.save_shaders.as_deref().map(Saved::new).transpose()?,
         tally: Tally::default(),
     };
+    run.outcome.offers_saving = run.saved.is_none();
     let size = options.rehearsal.subgroup_size;
     let failure = if is_dry { run.dry_runs(size).map(|()| None) } else { run.live(size) }?;
 
     let Run { mut outcome, saved, tally, rehearses, .. } = run;
     outcome.rehearses = rehearses;
     outcome.prunes_unseen = options.prune_unseen;
-    outcome.offers_saving = saved.is_none();
     outcome.has_checked_shaders = tally.modules > 0;
     outcome.notes.extend(rehearsals::tally(tally.stages.iter().copied()));
     if let Some(note) = saved.map(Saved::finish) {

@@ -2,16 +2,19 @@
 
 use std::collections::BTreeSet;
 use std::fmt;
+use std::process::ExitStatus;
 use std::time::Duration;
 
 use super::inbox::Inbox;
 use super::injection::{self, Injection};
+use super::live::Live;
 use super::stages::Stages;
 use super::{Run, shaders};
 use crate::channel::{Channel, Counter, Orders};
 use crate::cli::progress::Progress;
 use crate::cli::{COULD_NOT_CHECK, cannot};
 use crate::os;
+use crate::os::deadline::{Ending, GRACE};
 use crate::os::supervisor::Supervisor;
 use crate::report::{Finding, Hash};
 use crate::rules::notices;
@@ -52,6 +55,15 @@ impl fmt::Display for Tally {
     }
 }
 
+fn how_it_stopped(status: Option<ExitStatus>) -> String {
+    let planned = "was stopped by --for, as planned";
+    match status.map(|status| os::process::failure_of(status).filter(|_| !os::supervisor::is_obedient(status))) {
+        Some(None) => planned.into(),
+        Some(Some((_, how))) => format!("{planned}, and then {how}"),
+        None => format!("{planned}; it went on for {} more seconds, and was killed", GRACE.as_secs()),
+    }
+}
+
 impl Run<'_> {
     pub(super) fn pass(&mut self, orders: &Orders, supposed_size: Option<u32>) -> Result<Pass, String> {
         let outcome = &mut self.outcome;
@@ -59,16 +71,28 @@ impl Run<'_> {
         let channel = Channel::create(injection.folder(), orders).map_err(cannot("write to", injection.folder()))?;
         let mut inbox = Inbox::open(&channel, Stages::new(supposed_size))?;
         let program = text::of_path(self.command[0].as_ref());
-        let mut supervisor = match Supervisor::start(&mut injection.command(self.command), self.timeout) {
+        let mut supervisor = match Supervisor::start(&mut injection.command(self.command), self.deadline) {
             Ok(supervisor) => supervisor,
             Err(error) => {
                 let findings = vec![Finding::notice(notices::NOT_LOADED, format!("cannot start `{program}`: {error}"))];
                 return Ok(Pass { findings, ..Pass::default() });
             }
         };
-        let ending =
-            supervisor.wait(|| inbox.read(outcome)).map_err(|error| format!("cannot wait for `{program}`: {error}"))?;
-        supervisor.linger(PATIENCE, || channel.is_in_use());
+        let mut live = Live::new(outcome, orders.disguise.is_some());
+        let mut follow = || {
+            inbox.read(outcome);
+            live.advance(inbox.news(), &inbox.names, &channel, outcome);
+        };
+        let ending = supervisor.wait(&mut follow).map_err(|error| format!("cannot wait for `{program}`: {error}"))?;
+        supervisor.linger(PATIENCE, || {
+            follow();
+            channel.is_in_use()
+        });
+        if let Ending::Stopped(status) = ending {
+            let note = format!("`{program}` {}", how_it_stopped(status));
+            outcome.notes.extend((!outcome.notes.contains(&note)).then_some(note));
+            outcome.is_partial = true;
+        }
         if channel.is_in_use() {
             outcome.notes.push(
                 "a process under the layer outlived the command; what it finds from here on is not in this report"
@@ -112,12 +136,14 @@ impl Run<'_> {
         tally.launches += counters.launches();
         tally.processes += processes;
         tally.stages.extend(stages);
-        let timed_out = || Some((COULD_NOT_CHECK, "was ended by --timeout".into()));
+        let failure = match ending {
+            Ending::Own(status) => os::process::failure_of(status),
+            Ending::TimedOut => Some((COULD_NOT_CHECK, "was ended by --timeout".into())),
+            Ending::Stopped(_) => None,
+        };
         Ok(Pass {
             findings: shaders::settle(findings, &inbox.names, &channel, outcome),
-            failure: ending
-                .map_or_else(timed_out, os::process::failure_of)
-                .map(|(status, how)| (status, format!("`{program}` {how}"))),
+            failure: failure.map(|(status, how)| (status, format!("`{program}` {how}"))),
             is_idle: processes > 0 && modules + pipelines + counters.launches() == 0,
             was_interrupted: supervisor.was_interrupted,
             shaders: channel.shaders(),

@@ -1,4 +1,4 @@
-//! The shaders of a run that has ended: their late names, what the project says of them, and saving them.
+//! The shaders of a run: their late names, what the project says of them, and saving them.
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -10,10 +10,11 @@ use crate::channel::Channel;
 use crate::cli::cannot;
 use crate::cli::library::replace_file;
 use crate::cli::outcome::Outcome;
-use crate::cli::project::{Launch, Pipeline, file};
+use crate::cli::project::{Launch, Pipeline, Project, file};
 use crate::cli::stored::{Turn, replace_within};
 use crate::report::annotation::annotate;
 use crate::report::baseline::Sighting;
+use crate::report::comments::Comments;
 use crate::report::{Context, Finding, Hash};
 use crate::spirv::{Fingerprint, Module};
 use crate::text::{self, counted};
@@ -56,25 +57,46 @@ fn read(channel: &Channel, hash: Hash) -> Option<Module> {
     Module::parse(&std::fs::read(channel.shader_path(hash)).ok()?, Vec::with_capacity).ok()
 }
 
+/// Gives the findings their late names.
+fn by_shader<'f>(findings: &'f mut [Finding], names: &Names) -> BTreeMap<Option<Hash>, Vec<&'f mut Finding>> {
+    let mut all: BTreeMap<_, Vec<_>> = BTreeMap::new();
+    for finding in findings {
+        names.fill(&mut finding.context);
+        all.entry(finding.context.shader).or_default().push(finding);
+    }
+    all
+}
+
+/// Applies the comments and the project to one shader's findings. One that no longer concerns a device gets a count of 0.
+fn judge(mut findings: Vec<&mut Finding>, module: Option<&Module>, project: &Project) -> Option<Comments> {
+    let comments = module.map(|module| annotate(&mut findings, module, project.baseline.is_some()));
+    for finding in findings {
+        let scope = project.scope(&finding.context, module);
+        scope.excuse(finding);
+        if scope.unjudged.is_some_and(|unjudged| !finding.leave_out_targets(&unjudged.targets)) {
+            finding.count = 0;
+        }
+    }
+    comments
+}
+
+/// As [`settle`], for a few findings of a run that goes on. It stays on this thread, since the others may be busy.
+pub fn preview(mut findings: Vec<Finding>, names: &Names, channel: &Channel, project: &Project) -> Vec<Finding> {
+    for (hash, findings) in by_shader(&mut findings, names) {
+        judge(findings, hash.and_then(|hash| read(channel, hash)).as_ref(), project);
+    }
+    findings.retain(|finding| finding.count > 0);
+    findings
+}
+
 /// Completes the findings, and returns those that the project cares about.
 pub fn settle(mut findings: Vec<Finding>, names: &Names, channel: &Channel, outcome: &mut Outcome) -> Vec<Finding> {
     let project = &outcome.project;
-    let mut by_shader: BTreeMap<Option<Hash>, Vec<&mut Finding>> = BTreeMap::new();
-    by_shader.extend(channel.shaders().into_iter().map(|hash| (Some(hash), Vec::new())));
-    for finding in &mut findings {
-        names.fill(&mut finding.context);
-        by_shader.entry(finding.context.shader).or_default().push(finding);
-    }
-    let settle_one = |(hash, mut findings): (Option<Hash>, Vec<&mut Finding>)| {
+    let mut by_shader = by_shader(&mut findings, names);
+    channel.shaders().into_iter().for_each(|hash| _ = by_shader.entry(Some(hash)).or_default());
+    let settle_one = |(hash, findings): (Option<Hash>, Vec<&mut Finding>)| {
         let module = hash.and_then(|hash| read(channel, hash));
-        let comments = module.as_ref().map(|module| annotate(&mut findings, module, project.baseline.is_some()));
-        for finding in findings {
-            let scope = project.scope(&finding.context, module.as_ref());
-            scope.excuse(finding);
-            if scope.unjudged.is_some_and(|unjudged| !finding.leave_out_targets(&unjudged.targets)) {
-                finding.count = 0;
-            }
-        }
+        let comments = judge(findings, module.as_ref(), project);
         let unjudged =
             hash.zip(module).and_then(|(hash, module)| project.scope(&names.of(hash, &module), Some(&module)).unjudged);
         (comments, unjudged)

@@ -13,7 +13,7 @@ use crate::cli::outcome::Outcome;
 use crate::cli::rehearsals::{self, Rehearsed};
 use crate::device::{Device, Outline};
 use crate::rehearsal::Dispatch;
-use crate::report::{Finding, Hash};
+use crate::report::{Context, Finding, Hash};
 use crate::rules::fit::Surroundings;
 use crate::rules::notices;
 use crate::rules::rehearsed::{Coverage, Reason, Request};
@@ -37,6 +37,8 @@ pub struct Stages {
     /// For each stage, how many of its jobs are not done.
     pending: BTreeMap<u64, usize>,
     done: Vec<Done>,
+    /// How many of those [`Self::news`] has given.
+    told: usize,
     mailbox: (Sender<Done>, Receiver<Done>),
 }
 
@@ -53,6 +55,7 @@ impl Stages {
             panels: Vec::new(),
             pending: BTreeMap::new(),
             done: Vec::new(),
+            told: 0,
             mailbox: mpsc::channel(),
         }
     }
@@ -68,14 +71,15 @@ impl Stages {
         });
         let stage = Arc::new(Stage { record, code: channel.shader_path(hash), devices });
         self.stages.insert(stage.record.key, stage.clone());
-        self.start(stage, None);
+        let test = stage.record.context.test.clone();
+        self.start(stage, None, test);
     }
 
-    pub fn add_dispatch(&mut self, key: u64, dispatch: Dispatch) {
+    pub fn add_dispatch(&mut self, key: u64, dispatch: Dispatch, test: Option<String>) {
         let known = self.dispatches.entry(key).or_default();
         if let Some(stage) = self.stages.get(&key).filter(|_| !known.contains(&dispatch)).cloned() {
             known.push(dispatch.clone());
-            self.start(stage, Some(dispatch));
+            self.start(stage, Some(dispatch), test);
         }
     }
 
@@ -99,7 +103,7 @@ impl Stages {
         all
     }
 
-    fn start(&mut self, stage: Arc<Stage>, dispatch: Option<Dispatch>) {
+    fn start(&mut self, stage: Arc<Stage>, dispatch: Option<Dispatch>, test: Option<String>) {
         if !stage.record.is_rehearsed {
             return;
         }
@@ -111,19 +115,31 @@ impl Stages {
                 let module = Module::parse(&std::fs::read(&stage.code).ok()?, Vec::with_capacity).ok()?;
                 let setup = stage.record.setup();
                 let request = Request { supposed_size, ..stage.record.request(&module, &setup, dispatch.as_ref()) };
-                Rehearsed::of(&stage.devices, &request, || stage.record.context.clone())
+                Rehearsed::of(&stage.devices, &request, || Context { test, ..stage.record.context.clone() })
             };
             _ = sender.send((stage.record.key, catch_unwind(AssertUnwindSafe(rehearse)).ok().flatten()));
         });
     }
 
-    /// How many jobs are left.
-    pub fn left(&mut self) -> usize {
+    fn collect(&mut self) {
         for done in self.mailbox.1.try_iter() {
             self.pending.entry(done.0).and_modify(|count| *count -= 1);
             self.done.push(done);
         }
+    }
+
+    /// How many jobs are left.
+    pub fn left(&mut self) -> usize {
+        self.collect();
         self.pending.values().sum()
+    }
+
+    /// What has been found since the last call. [`Self::finish`] gives it again.
+    pub fn news(&mut self) -> Vec<Finding> {
+        self.collect();
+        let fresh = &self.done[std::mem::replace(&mut self.told, self.done.len())..];
+        let fresh = fresh.iter().filter_map(|(_, rehearsed)| rehearsed.as_ref());
+        rehearsals::merge(fresh.flat_map(|rehearsed| rehearsed.findings.clone()))
     }
 
     pub fn finish(&mut self, outcome: &mut Outcome) -> (Vec<Finding>, Vec<Coverage>) {

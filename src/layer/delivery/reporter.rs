@@ -11,7 +11,8 @@ use super::repeats::Repeats;
 use super::writer::Writer;
 use super::{Listener, Object, Outbox, notices};
 use crate::channel::{self, Channel};
-use crate::report::text::{DEBUG_INFO_HINT, headline, render};
+use crate::os::current_test;
+use crate::report::text::{debug_info_hint, headline, render};
 use crate::report::{Context, Finding};
 use crate::rules::{Fault, Severity};
 use crate::settings::Settings;
@@ -90,6 +91,9 @@ impl Reporter {
             let key = finding.repeat_key();
             let limit = if finding.severity == Severity::Info { 1 } else { self.settings.limit() };
             let (count, mut is_allowed) = self.repeats.count(key);
+            if count <= limit.max(2) {
+                finding.context.test = current_test();
+            }
             if let Some(module) = scene.module.filter(|_| count <= limit.max(2)) {
                 let sources = sources.get_or_init(|| SourceMap::new(module));
                 place.into_iter().for_each(|place| finding.locate(place, module, sources));
@@ -157,8 +161,11 @@ impl Reporter {
     fn show(&self, finding: &Finding, count: u64, audience: Audience) -> Message {
         static IS_HINT_GIVEN: AtomicBool = AtomicBool::new(false);
         let mut ending = String::new();
-        if audience.relies_on_layer() && finding.lacks_debug_info && !IS_HINT_GIVEN.swap(true, Relaxed) {
-            ending = format!("\n  = note: {DEBUG_INFO_HINT}");
+        if let Some(hint) = debug_info_hint(finding)
+            && audience.relies_on_layer()
+            && !IS_HINT_GIVEN.swap(true, Relaxed)
+        {
+            ending = format!("\n  = note: {hint}");
         }
         if count == self.settings.limit() {
             ending += "\n  = note: this is the last copy; further ones are only counted (duplicate_message_limit)";

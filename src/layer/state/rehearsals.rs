@@ -12,6 +12,7 @@ use super::Device;
 use crate::channel::{self, Record, StageRecord};
 use crate::device::Outline;
 use crate::layer::delivery::{Outbox, Scene};
+use crate::os::current_test;
 use crate::rehearsal::Dispatch;
 use crate::report::{Context, Hash};
 use crate::rules::fit::Surroundings;
@@ -91,7 +92,7 @@ impl Watch {
         let devices = able_to_run(device.panel(), module).iter().map(|device| Outline::of(device)).collect();
         let record = StageRecord {
             key,
-            context,
+            context: Context { test: current_test(), ..context },
             entry,
             specialization: setup.specialization.clone(),
             subgroups: setup.subgroups,
@@ -160,7 +161,7 @@ impl Watch {
         drop(known);
         match channel::joined() {
             Some(channel) => {
-                _ = channel.send_record(&Record::Dispatch { stage: self.key, dispatch });
+                _ = channel.send_record(&Record::Dispatch { stage: self.key, dispatch, test: current_test() });
                 channel.send_names(Context {
                     shader: label.as_ref().map(|_| self.shader),
                     debug_label: label,

@@ -1,6 +1,7 @@
 //! A baseline as it is stored.
 
 use std::collections::BTreeSet;
+use std::io::ErrorKind;
 use std::path::Path;
 
 use serde::de::DeserializeOwned;
@@ -76,7 +77,10 @@ fn entries<Identity: DeserializeOwned + Into<second::Identity>>(text: &str) -> s
 
 impl Baseline {
     pub fn read(path: &Path) -> Result<Self, String> {
-        let text = text::read_at_most(path, MAX_MEBIBYTES).map_err(|error| error.to_string());
+        let text = text::read_at_most(path, MAX_MEBIBYTES).map_err(|error| match error.kind() {
+            ErrorKind::NotFound => "there is no such file; --write-baseline creates it from today's findings".into(),
+            _ => error.to_string(),
+        });
         let baseline = text.and_then(|text| Self::parse(&text));
         baseline.map_err(|cause| format!("cannot use the baseline `{}`: {cause}", text::of_path(path)))
     }

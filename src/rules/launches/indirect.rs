@@ -51,7 +51,7 @@ rules! {
         "Split the command.";
     COUNT_FEATURE: Error [counted!("None-04445")]
         "Taking the number of draws from a buffer needs the drawIndirectCount feature."
-        "Enable the feature, or VK_KHR_draw_indirect_count.";
+        "Enable the feature or VK_KHR_draw_indirect_count.";
 }
 
 const COMMAND_BYTES: u64 = 12;

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use crate::device::{Device, Origin, Requirement};
+use crate::device::{Condition, Device, Origin, Requirement};
 use crate::rules::catalogue::rules;
 use crate::rules::{Claim, Judge, Route, code, notices};
 use crate::spirv::{Capability, Module, Offset, Place, arrival_of_capability, capability_names, is_known_extension};
@@ -75,7 +75,34 @@ fn check_version(judge: &mut Judge, module: &Module, route: Route) {
         let newest = device.newest_spirv_minor().filter(|&newest| minor > newest)?;
         Some(format!("Vulkan {} is in force, which takes SPIR-V 1.{newest} at most", device.version()))
     };
-    judge.ask(code::INVALID.on(route), objection, claim);
+    let (devices, live) = (judge.devices(), judge.live());
+    let help = || {
+        let oldest = devices.filter(|device| objection(device).is_some()).map(|device| device.version().minor).min();
+        let (flags, needed) = (compile_for(oldest.unwrap_or(0)), vulkan_for(minor));
+        match live.is_some_and(|live| objection(live).is_some() && live.offers(Condition::Vulkan(needed))) {
+            true if minor <= 6 => format!("{flags} Or set VkApplicationInfo::apiVersion to 1.{needed}."),
+            _ => flags,
+        }
+    };
+    judge.ask(code::INVALID.on(route), objection, || claim().with_help(help()));
+}
+
+/// The first Vulkan 1.x that takes a SPIR-V 1.x.
+fn vulkan_for(spirv: u8) -> u32 {
+    match spirv {
+        0 => 0,
+        1..=3 => 1,
+        4 | 5 => 2,
+        _ => 3,
+    }
+}
+
+fn compile_for(vulkan: u32) -> String {
+    let (vulkan, spirv) = (vulkan.min(3), [0, 3, 5, 6][vulkan.min(3) as usize]);
+    format!(
+        "Compile for Vulkan 1.{vulkan}: `--target-env vulkan1.{vulkan}` for glslang, `--target-env=vulkan1.{vulkan}` \
+         for glslc, `-fspv-target-env=vulkan1.{vulkan}` for DXC, `-profile spirv_1_{spirv}` for Slang."
+    )
 }
 
 /// Returns whether the capability is in our tables.
@@ -94,7 +121,7 @@ fn check_capability(judge: &mut Judge, number: u32, at: Offset, route: Route) ->
         (Some(first), alias) => {
             let lacks_alias = |device: &Device| alias.is_none_or(|alias| device.shortfall(alias).is_some());
 
-            judge.ask(
+            judge.require(
                 CAPABILITY.on(route),
                 |device| device.shortfall(first).filter(|_| lacks_alias(device)),
                 || claim(name),
@@ -123,7 +150,8 @@ fn check_age(judge: &mut Judge, module: &Module, number: u32, at: Offset, route:
                 "the module is SPIR-V 1.{minor}, but its capability {} needs {ways}",
                 capability_names(number)[0]
             );
-            Claim::new(message).about(format_args!("capability {number}")).at(Place::Instruction(at))
+            let claim = Claim::new(message).about(format_args!("capability {number}")).at(Place::Instruction(at));
+            if since <= 6 { claim.with_help(compile_for(vulkan_for(since))) } else { claim }
         });
     }
 }
@@ -139,7 +167,7 @@ fn check_extension(judge: &mut Judge, name: &str, at: Offset, route: Route) {
     };
     match Requirement::of_spirv_extension(name) {
         Some(requirement) => {
-            judge.ask(EXTENSION.on(route), |device| device.shortfall(requirement), claim);
+            judge.require(EXTENSION.on(route), |device| device.shortfall(requirement), claim);
         }
         None if is_foreign() => {
             judge.report(FOREIGN_EXTENSION.on(route), || claim().then(", which Vulkan does not have"))

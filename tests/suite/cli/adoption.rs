@@ -163,6 +163,14 @@ fn the_cmake_recipe_fails_a_job_until_the_shader_is_fixed() {
     let shader = root.join("shaders/reverse.comp");
     std::fs::write(&shader, std::fs::read_to_string(&shader).unwrap().replace("// barrier();", "barrier();")).unwrap();
     assert_eq!(job().status, 0);
+
+    let (include, fixed) = (root.join("shaders/wait.glsl"), std::fs::read_to_string(&shader).unwrap());
+    let including = fixed.replace("460", "460\n#extension GL_GOOGLE_include_directive : require");
+    std::fs::write(&shader, including.replace("barrier();", "#include \"wait.glsl\"")).unwrap();
+    std::fs::write(&include, "barrier();\n").unwrap();
+    assert_eq!(job().status, 0);
+    std::fs::write(&include, "\n").unwrap();
+    assert_has(&job().stdout, &["SPIRVET-workgroup-race"]);
 }
 
 /// A project whose baseline accepts a race and a large array.

@@ -8,6 +8,8 @@ mod comments;
 mod disguises;
 mod dry_runs;
 mod embedded;
+mod following;
+mod messages;
 mod probe;
 mod project;
 mod run;

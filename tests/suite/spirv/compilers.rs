@@ -1,9 +1,9 @@
 //! What real compilers emit raises no error.
 
-use crate::cli::check::folder_of;
+use crate::cli::check::{beside, folder_of};
 use crate::support::process::{App, Finish, assert_has, json_lines, spirvet};
 use crate::support::shaders::{Code, glsl_source, glslang, spirv_tool};
-use crate::support::vulkan::Gpu;
+use crate::support::vulkan::{Gpu, PLAIN, Stage};
 
 const SUBGROUP: &str = "gl_SubgroupSize + gl_SubgroupInvocationID + gl_SubgroupEqMask.x + gl_SubgroupLtMask.y + subgroupAdd(1) + gl_SMIDNV + gl_WarpIDNV";
 const WORKGROUP: &str = "gl_WorkGroupSize.x + gl_WorkGroupID.x + gl_LocalInvocationID.y + gl_GlobalInvocationID.z + gl_LocalInvocationIndex + gl_SubgroupID + gl_NumSubgroups";
@@ -121,6 +121,10 @@ fn glslang_from_hlsl() {
 }
 
 fn naga(source: &str) -> Vec<Code> {
+    naga_named("a.wgsl", source)
+}
+
+fn naga_named(file_name: &str, source: &str) -> Vec<Code> {
     use naga::back::spv::{
         DebugInfo, Options, SourceLanguage, WriterFlags, ZeroInitializeWorkgroupMemoryMode as Zeroing, write_vec,
     };
@@ -129,11 +133,8 @@ fn naga(source: &str) -> Vec<Code> {
     let module = naga::front::wgsl::parse_str(source).unwrap();
     let info = Validator::new(ValidationFlags::all(), Capabilities::all()).validate(&module).unwrap();
     let compile = |(minor, zeroing, has_source): (u8, Zeroing, bool)| {
-        let debug_info = has_source.then_some(DebugInfo {
-            source_code: source,
-            file_name: "a.wgsl",
-            language: SourceLanguage::WGSL,
-        });
+        let debug_info =
+            has_source.then_some(DebugInfo { source_code: source, file_name, language: SourceLanguage::WGSL });
         let flags = WriterFlags::DEBUG | WriterFlags::FORCE_POINT_SIZE | WriterFlags::CLAMP_FRAG_DEPTH;
         let options = Options {
             lang_version: (1, minor),
@@ -188,6 +189,22 @@ fn nagas_strides_are_one_warning_in_an_application() {
         assert_eq!(gpu.ear.take().len(), 1);
     });
     assert_has(&app.inside(spirvet("run --"), "").succeeds().stderr, &["0 errors and 1 warning", "naga"]);
+}
+
+#[test]
+fn a_module_of_wgpu_without_names_says_how_to_get_them() {
+    let racy = "var<workgroup> sum: u32;
+        @compute @workgroup_size(64) fn main(@builtin(local_invocation_index) i: u32) {
+            sum += i;
+        }";
+    let [bare, unlabelled, _] = naga_named("", racy).try_into().unwrap();
+    let app = App::new(|_| _ = Gpu::open("quiet").compute(Stage::compute(bare.clone()), PLAIN));
+    let text = app.inside(spirvet("run --"), "").succeeds().stderr;
+    assert_has(&text, &["workgroup-race", "InstanceFlags::DEBUG", "`label`"]);
+    assert!(!text.contains("glslang"), "{text}");
+    let text = beside("a.spv", unlabelled, "check a.spv").stdout;
+    assert_has(&text, &["--> <unnamed>:3:", "give the shader module a `label`"]);
+    assert!(!text.contains("InstanceFlags"), "{text}");
 }
 
 /// naga declares the mask as a scalar, where Vulkan wants an array.

@@ -44,10 +44,9 @@ impl Driver {
 pub fn isolated(program: impl AsRef<std::ffi::OsStr>) -> Command {
     let mut command = Command::new(program);
     for (name, _) in std::env::vars_os() {
-        if name
-            .to_str()
-            .is_some_and(|name| ["VK_", "SPIRVET_", "NO_COLOR"].iter().any(|prefix| name.starts_with(prefix)))
-        {
+        if name.to_str().is_some_and(|name| {
+            ["VK_", "SPIRVET_", "NO_COLOR", "NEXTEST_", "PYTEST_"].iter().any(|prefix| name.starts_with(prefix))
+        }) {
             command.env_remove(name);
         }
     }
