@@ -19,6 +19,7 @@ pub use records::{Orders, Record, StageRecord};
 use crate::os::files;
 use crate::os::memory::SharedNumbers;
 use crate::report::{Context, Finding, Hash, json};
+use crate::rules::Route;
 
 pub const VARIABLE: &str = "SPIRVET_RUN_DIR";
 
@@ -107,6 +108,12 @@ impl Channel {
                 .and_then(|()| std::fs::rename(&draft, &path))
                 .or_else(|error| if path.exists() { Ok(()) } else { Err(error) })
         }))
+    }
+
+    pub fn send_module(&self, context: Context, route: Route, code: &[u8]) {
+        if context.shader.is_some_and(|hash| self.send_shader(hash, code).is_ok()) {
+            _ = self.send_record(&Record::Module(context.into(), route));
+        }
     }
 
     pub fn send_record(&self, record: &Record) -> io::Result<()> {

@@ -19,6 +19,8 @@ pub struct Orders {
     pub rehearses: bool,
     /// Every module and stage is wanted, and not just those with a finding or a launch.
     pub wants_all: bool,
+    /// Every module is wanted, even one that the layer cannot read.
+    pub wants_modules: bool,
     pub disguise: Option<Disguise>,
 }
 
@@ -38,6 +40,8 @@ pub enum Record {
         lacks: Vec<String>,
         subgroup_size: Option<u64>,
     },
+    /// Its code is in a file of its own.
+    Module(Box<Context>, Route),
     Stage(Box<StageRecord>),
     Surroundings {
         stage: u64,

@@ -5,7 +5,7 @@ use std::fmt::Write;
 use super::{CLEAN, Status, print};
 use crate::report::unknown_rule;
 use crate::rules::catalogue::{BUILTINS, CATALOGUE, Entry, UNCHECKED_OF_DEVICES, is_named_by, url_of};
-use crate::rules::{Severity, UNCHECKED};
+use crate::rules::{Severity, UNCHECKED, standalone};
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -39,7 +39,11 @@ fn describe(typed: &str) -> Result<String, String> {
         .filter(|(id, _)| is_meant(id));
     let parts: Vec<String> =
         checked.chain(unchecked.map(|(id, reason)| format!("{id} (not checked)\n  {reason}\n{}", link(id)))).collect();
-    if parts.is_empty() { Err(unknown_rule(typed)) } else { Ok(parts.join("\n")) }
+    if !parts.is_empty() {
+        return Ok(parts.join("\n"));
+    }
+    standalone::named_by(typed).ok_or_else(|| unknown_rule(typed))?;
+    Ok(format!("{typed} (error)\n  {}\n  Fix: {}\n{}", standalone::MEANING, standalone::FIX, link(typed)))
 }
 
 fn rule_list() -> String {

@@ -15,8 +15,8 @@ mod rehearsals;
 mod run;
 mod stored;
 mod targets;
-#[allow(dead_code)]
 mod tools;
+mod validation;
 
 use std::io::{self, ErrorKind, Write};
 use std::process::ExitCode;

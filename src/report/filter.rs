@@ -1,6 +1,7 @@
 //! Which ids the user does not want to hear of.
 
 use crate::rules::catalogue::{self, CATALOGUE};
+use crate::rules::standalone;
 use crate::text;
 
 /// The number that the Khronos layer gives a message id, so that existing filters carry over.
@@ -9,7 +10,11 @@ pub fn message_number(id: &str) -> u32 {
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct IdFilter(Vec<&'static str>);
+pub struct IdFilter {
+    ids: Vec<&'static str>,
+    /// The numbers of rules that only spirv-val checks.
+    standalone: Vec<u32>,
+}
 
 impl IdFilter {
     /// Takes a full id, a VUID's number, or an id's message number in decimal or hexadecimal.
@@ -19,17 +24,21 @@ impl IdFilter {
             None => typed.parse().ok().or(typed.parse().ok().map(i32::cast_unsigned)),
         };
         let is_meant = |id: &&str| catalogue::is_named_by(id, typed) || number == Some(message_number(id));
-        let known = self.0.len();
-        self.0.extend(CATALOGUE.iter().map(|entry| &*entry.id).filter(is_meant));
-        if self.0.len() > known { Ok(()) } else { Err(unknown_rule(typed)) }
+        let known = self.ids.len();
+        self.ids.extend(CATALOGUE.iter().map(|entry| &*entry.id).filter(is_meant));
+        if self.ids.len() == known {
+            self.standalone.push(standalone::named_by(typed).ok_or_else(|| unknown_rule(typed))?);
+        }
+        Ok(())
     }
 
     pub fn join(&mut self, other: Self) {
-        self.0.extend(other.0);
+        self.ids.extend(other.ids);
+        self.standalone.extend(other.standalone);
     }
 
     pub fn mutes(&self, id: &str) -> bool {
-        self.0.contains(&id)
+        self.ids.contains(&id) || self.standalone.iter().any(|&number| catalogue::number_of(id) == Some(number))
     }
 }
 
@@ -63,7 +72,7 @@ mod tests {
         ] {
             let mut filter = IdFilter::default();
             assert_eq!(filter.add(typed), Ok(()));
-            assert_eq!(filter.0, ["VUID-FragDepth-FragDepth-04213"], "{typed}");
+            assert_eq!(filter.ids, ["VUID-FragDepth-FragDepth-04213"], "{typed}");
         }
     }
 }

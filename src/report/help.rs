@@ -22,8 +22,7 @@ const TERMS: [[&str; 3]; 10] = [
 const OF_COMPILERS: [&str; 5] =
     ["Declare it ", "Decorate ", "Give the OpLoad", "Put the decoration", "Remove the decoration"];
 
-pub(super) const FOR_NAGA: &str =
-    "Your shaders need no change. Try a newer release of naga or wgpu, or ignore this rule.";
+pub const FOR_NAGA: &str = "Your shaders need no change. Try a newer release of naga or wgpu, or ignore this rule.";
 
 pub(super) fn of(fault: &Fault, module: Option<&Module>) -> String {
     if is_fault_of_naga(&fault.rule.id, fault.severity) {

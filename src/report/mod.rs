@@ -37,6 +37,8 @@ pub use collection::{Collection, fold_compiler_faults};
 pub use filter::unknown_rule;
 pub use filter::{IdFilter, message_number};
 pub use finding::{Context, Excuse, Finding, Hash};
+#[cfg(feature = "cli")]
+pub use help::FOR_NAGA;
 
 #[cfg(feature = "cli")]
 fn gravest_first<'a>(findings: &[&'a Finding]) -> Vec<&'a Finding> {

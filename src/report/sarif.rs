@@ -12,13 +12,18 @@ use super::text::body;
 use super::{Finding, Hash, gravest_first, json};
 use crate::rules::Severity;
 use crate::rules::catalogue::{CATALOGUE, Entry, url_of};
+use crate::rules::standalone;
 use crate::spirv::hash_of;
 use crate::text::escape;
 
 /// `trouble` says why the run is not to be trusted, if it is not.
 pub fn render(findings: &[&Finding], trouble: Option<&str>) -> String {
     let ids: BTreeSet<&str> = findings.iter().map(|finding| &*finding.id).collect();
-    let rules: Vec<Value> = CATALOGUE.iter().filter(|entry| ids.contains(&*entry.id)).map(rule).collect();
+    let mut rules: Vec<Value> = CATALOGUE.iter().filter(|entry| ids.contains(&*entry.id)).map(rule).collect();
+    for &id in ids.iter().filter(|&&id| CATALOGUE.iter().all(|entry| entry.id != id)) {
+        let (meaning, fix) = (standalone::MEANING.into(), standalone::FIX.into());
+        rules.push(rule(&Entry { id: id.to_owned().into(), topic: "", severity: Severity::Error, meaning, fix }));
+    }
     let notifications = Vec::from_iter(
         trouble.map(|text| json!({ "level": "error", "message": { "text": plain_message(&escape(text)) } })),
     );

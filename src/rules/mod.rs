@@ -17,6 +17,7 @@ pub mod rehearsed;
 mod requirements;
 pub mod resources;
 mod shader;
+pub mod standalone;
 mod subgroups;
 mod workgroups;
 

@@ -12,7 +12,7 @@ use crate::spirv::{
 use crate::text;
 
 /// How code reaches the driver. Vulkan gives each way its own ids.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Route {
     Pipeline,
     ShaderObject,

@@ -20,6 +20,8 @@ use crate::rules::Severity;
 use crate::{os, text};
 
 pub const LAYER_NAME: &str = "VK_LAYER_SPIRVET_shaders";
+/// A variable of the commands, and no setting of the layer.
+pub const NO_VALIDATE: &str = "SPIRVET_NO_VALIDATE";
 
 const KEYS: [&str; 10] = [
     "debug_action",
@@ -73,6 +75,7 @@ pub struct Settings {
     pub rehearses: bool,
     /// Only `spirvet run` sets these two.
     pub hands_over_all: bool,
+    pub hands_over_modules: bool,
     pub disguise: Option<Disguise>,
 }
 
@@ -92,6 +95,7 @@ impl Default for Settings {
             targets: Vec::new(),
             rehearses: false,
             hands_over_all: false,
+            hands_over_modules: false,
             disguise: None,
         }
     }

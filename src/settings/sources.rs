@@ -22,7 +22,8 @@ pub fn gather(from_application: impl IntoIterator<Item = Result<Stated, String>>
 fn from_environment() -> impl Iterator<Item = Stated> {
     [SHORT_PREFIX, LONG_PREFIX].into_iter().flat_map(|prefix| {
         std::env::vars_os().filter_map(move |(name, value)| {
-            let name = name.into_string().ok().filter(|name| name != channel::VARIABLE)?;
+            let name =
+                name.into_string().ok().filter(|name| name != channel::VARIABLE && name != super::NO_VALIDATE)?;
             let key = name.strip_prefix(prefix)?.to_lowercase();
             // People also use the short prefix for variables of their own, such as the path of the command.
             let is_meant = prefix == LONG_PREFIX || KEYS.iter().any(|known| strsim::jaro_winkler(&key, known) > 0.8);

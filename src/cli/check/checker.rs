@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use crate::cli::Stream;
 use crate::cli::project::{Pipeline, Project, Scope};
 use crate::cli::rehearsals::{self, Rehearsed};
+use crate::cli::validation::{self, Subject, Validation};
 use crate::device::Stage;
 use crate::report::annotation::annotate;
 use crate::report::baseline::Sighting;
@@ -24,6 +25,7 @@ pub struct Checker<'a> {
     pub project: &'a Project,
     pub flags: Pipeline,
     pub rehearsal: rehearsals::Options,
+    pub validation: Option<&'a Validation>,
     pub prints_results: bool,
 }
 
@@ -74,6 +76,12 @@ impl Checker<'_> {
             checked.findings.extend((!left_out.is_empty()).then(|| {
                 gap(&context, format!("the project file has no pipeline for {}", text::list_some(left_out, "or")))
             }));
+        }
+        if let Some(validation) = self.validation {
+            let (said, has_targets) = (checked.findings.iter().collect(), !scope.devices.is_empty());
+            let subject =
+                Subject { module: Some(module), context: &context, route: Route::Pipeline, has_targets, said };
+            checked.findings.extend(validation::finding(validation, validation.verdict(module.bytes()), &subject));
         }
         checked.findings.extend(rehearsals::merge(checked.rehearsed.drain(..)));
         checked.comments = annotate(&mut Vec::from_iter(&mut checked.findings), module, has_baseline);

@@ -15,6 +15,7 @@ use rayon::prelude::*;
 use super::outcome::{self, Outcome};
 use super::progress::Progress;
 use super::project::{self, Pipeline, Project};
+use super::validation::{self, Plan};
 use super::{Status, Stream, rehearsals};
 use crate::embedded::{Embedded, Found, Place};
 use crate::report::{Context, Finding};
@@ -35,6 +36,8 @@ pub struct Options {
     pipeline: Pipeline,
     #[command(flatten)]
     rehearsal: rehearsals::Options,
+    #[command(flatten)]
+    validation: validation::Options,
     /// Print what one workgroup writes to its buffers, for the tests that compare it with a driver
     #[arg(long, hide = true, requires = "subgroup_size")]
     print_results: bool,
@@ -68,7 +71,8 @@ fn check_file(checker: &Checker, path: &Path, is_named: bool, buffer: &mut Vec<u
         let checked = module.and_then(|module| checker.check(&module, text::of_path(path), Some(name.clone())));
         checked.map_err(|cause| unreadable(format!("in `{name}`, {cause}")))
     };
-    let mut verdicts: Vec<Verdict> = modules.par_iter().map(check).collect();
+    let progress = Progress::new(modules.len(), "modules of one file");
+    let mut verdicts: Vec<Verdict> = modules.par_iter().map(check).inspect(|_| progress.advance(1)).collect();
     let cause = format!("it also has only the start of {}", counted(fragments, "module"));
     verdicts.extend((fragments > 0).then(|| Err(unchecked(notices::NOT_CHECKED, path, &cause))));
     verdicts
@@ -93,6 +97,7 @@ pub fn check(options: Options) -> Status {
         notes.extend(project.visit(folder)?);
     }
     let is_partial = !options.paths.is_empty() && !project.is_covered_by(&options.paths);
+    let plan = Plan::new(&options.validation, &project)?;
     let mut outcome = Outcome::new(options.report, project, &files, Stream::Stdout)?;
     outcome.rehearses = !options.rehearsal.no_rehearsal;
     outcome.is_partial = is_partial;
@@ -103,6 +108,7 @@ pub fn check(options: Options) -> Status {
         project: &outcome.project,
         flags: options.pipeline,
         rehearsal: options.rehearsal,
+        validation: plan.validation().map(|validation| &**validation),
         prints_results: options.print_results,
     };
     let progress = Progress::new(inputs.len(), "files");
@@ -117,11 +123,11 @@ pub fn check(options: Options) -> Status {
     };
     let verdicts: Vec<Verdict> = inputs.par_iter().map_init(Vec::new, check_one).flatten_iter().collect();
     drop(progress);
-    report(verdicts, flagged_keys, outcome)
+    report(verdicts, flagged_keys, &plan, outcome)
 }
 
 /// `flagged_keys` are those of `--spec`.
-fn report(verdicts: Vec<Verdict>, flagged_keys: BTreeSet<String>, mut outcome: Outcome) -> Status {
+fn report(verdicts: Vec<Verdict>, flagged_keys: BTreeSet<String>, plan: &Plan, mut outcome: Outcome) -> Status {
     let modules = verdicts.iter().flatten().count();
     outcome.has_checked_shaders = modules > 0;
     let common = outcome.project.scope(&Context::default(), None);
@@ -149,6 +155,7 @@ fn report(verdicts: Vec<Verdict>, flagged_keys: BTreeSet<String>, mut outcome: O
         outcome.sightings.extend(checked.sighting);
         checked.findings.into_iter().for_each(|finding| outcome.add(finding));
     }
+    plan.finish(&mut outcome);
     outcome.notes.extend(rehearsals::tally(stages.into_iter()));
     for key in flagged_keys.difference(&found_keys).filter(|_| modules > 0) {
         outcome.notes.push(format!("no module has the specialization constant {key} that --spec sets"));

@@ -82,6 +82,8 @@ pub struct Outcome {
     /// Whether to mention `--save-shaders`.
     pub offers_saving: bool,
     pub rehearses: bool,
+    /// spirv-val gave a verdict on every module.
+    pub validates: bool,
     pub notes: Vec<String>,
     pub comments: Comments,
     /// Something was not checked that should have been, which no option can excuse.
@@ -123,6 +125,7 @@ impl Outcome {
             prunes_unseen: false,
             offers_saving: false,
             rehearses: true,
+            validates: false,
             output,
             summary,
             collection,

@@ -24,6 +24,7 @@ pub(super) struct Contents {
     pub targets: Vec<Word>,
     pub fail_on: Option<FailOn>,
     pub baseline: Option<String>,
+    pub validate: Option<bool>,
     pub ignore: Vec<Word>,
     pub optional: Vec<Word>,
     pub shader: Vec<Section>,

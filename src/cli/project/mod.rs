@@ -81,6 +81,8 @@ pub struct Project {
     pub paths: Vec<PathBuf>,
     pub fail_on: FailOn,
     pub baseline: Option<PathBuf>,
+    /// Whether spirv-val is required, or left out.
+    pub validate: Option<bool>,
     /// Those of any shader.
     pub targets: Vec<Target>,
     /// What is wrong with the layer's settings.
@@ -116,6 +118,7 @@ impl Project {
             paths: contents.paths.iter().map(|path| file.resolve(path)).collect(),
             fail_on: options.fail_on.or(contents.fail_on).unwrap_or_default(),
             baseline: options.baseline.or(contents.baseline.as_ref().map(|path| file.resolve(path))),
+            validate: contents.validate,
             file: path,
             bad_settings,
             folder: Path::new(".").join(file.folder()).canonicalize().ok(),

@@ -31,6 +31,7 @@ impl Run<'_> {
                     targets: Vec::new(),
                     rehearses: self.rehearses,
                     wants_all: true,
+                    wants_modules: self.plan.validation().is_some(),
                     disguise: Some(disguise),
                 };
                 pass = self.pass(&orders, None)?;

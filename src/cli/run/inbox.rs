@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::fs::File;
 use std::io::{BufRead, BufReader};
 
+use super::modules::Modules;
 use super::shaders::Names;
 use super::stages::Stages;
 use crate::channel::{Channel, Record};
@@ -14,6 +15,7 @@ use crate::report::{Collection, Finding};
 pub struct Inbox<'a> {
     channel: &'a Channel,
     pub stages: Stages,
+    pub modules: Modules,
     file: BufReader<File>,
     partial_line: Vec<u8>,
     findings: Collection,
@@ -28,11 +30,12 @@ pub struct Inbox<'a> {
 }
 
 impl<'a> Inbox<'a> {
-    pub fn open(channel: &'a Channel, stages: Stages) -> Result<Self, String> {
+    pub fn open(channel: &'a Channel, stages: Stages, modules: Modules) -> Result<Self, String> {
         let path = &channel.findings_path();
         Ok(Self {
             channel,
             stages,
+            modules,
             file: BufReader::new(File::open(path).map_err(cannot("read", path))?),
             partial_line: Vec::new(),
             findings: Collection::default(),
@@ -72,6 +75,7 @@ impl<'a> Inbox<'a> {
                     self.real_subgroup_size = subgroup_size;
                 }
                 Ok(Record::Names(names)) => self.names.add(&names),
+                Ok(Record::Module(context, route)) => self.modules.add(*context, route, self.channel),
                 Ok(Record::Stage(stage)) => {
                     self.names.add(&stage.context);
                     self.stages.add(*stage, self.channel);

@@ -4,6 +4,7 @@ mod dry_runs;
 mod inbox;
 mod injection;
 mod live;
+mod modules;
 mod pass;
 mod registration;
 mod shaders;
@@ -18,6 +19,7 @@ use shaders::Saved;
 
 use super::outcome::{self, Outcome};
 use super::project::{self, Project};
+use super::validation::{self, Plan};
 use super::{Status, Stream, rehearsals};
 use crate::channel::Orders;
 use crate::os::deadline::Deadline;
@@ -45,6 +47,8 @@ pub struct Options {
     save_shaders: Option<PathBuf>,
     #[command(flatten)]
     rehearsal: rehearsals::Options,
+    #[command(flatten)]
+    validation: validation::Options,
     /// The program and its arguments
     #[arg(required = true, trailing_var_arg = true, value_name = "COMMAND", value_hint = clap::ValueHint::CommandWithArguments)]
     command: Vec<OsString>,
@@ -61,6 +65,7 @@ struct Run<'a> {
     command: &'a [OsString],
     deadline: Option<Deadline>,
     rehearses: bool,
+    plan: Plan,
     saved: Option<Saved<'a>>,
     outcome: Outcome,
     tally: Tally,
@@ -80,6 +85,7 @@ pub fn run(mut options: Options) -> Status {
         command: &options.command,
         deadline: Deadline::first_of(options.stop_after, options.timeout),
         rehearses: !options.rehearsal.no_rehearsal,
+        plan: Plan::new(&options.validation, &project)?,
         outcome: Outcome::new(options.report, project, &[], Stream::Stderr)?,
         saved: options.save_shaders.as_deref().map(Saved::new).transpose()?,
         tally: Tally::default(),
@@ -88,10 +94,11 @@ pub fn run(mut options: Options) -> Status {
     let size = options.rehearsal.subgroup_size;
     let failure = if is_dry { run.dry_runs(size).map(|()| None) } else { run.live(size) }?;
 
-    let Run { mut outcome, saved, tally, rehearses, .. } = run;
+    let Run { mut outcome, saved, tally, rehearses, plan, .. } = run;
     outcome.rehearses = rehearses;
     outcome.prunes_unseen = options.prune_unseen;
     outcome.has_checked_shaders = tally.modules > 0;
+    plan.finish(&mut outcome);
     outcome.notes.extend(rehearsals::tally(tally.stages.iter().copied()));
     if let Some(note) = saved.map(Saved::finish) {
         outcome.is_incomplete |= note.is_err();
@@ -106,7 +113,13 @@ impl Run<'_> {
     fn live(&mut self, supposed_size: Option<u32>) -> Result<Option<i32>, String> {
         let project = &self.outcome.project;
         let wants_all = self.saved.is_some() || project.baseline.is_some() || project.tells_shaders_apart();
-        let orders = Orders { targets: project.targets.clone(), rehearses: self.rehearses, wants_all, disguise: None };
+        let orders = Orders {
+            targets: project.targets.clone(),
+            rehearses: self.rehearses,
+            wants_all,
+            wants_modules: self.plan.validation().is_some(),
+            disguise: None,
+        };
         let Pass { findings, failure, is_idle, .. } = self.pass(&orders, supposed_size)?;
         findings.into_iter().for_each(|finding| self.outcome.add(finding));
         self.outcome

@@ -8,6 +8,7 @@ use std::time::Duration;
 use super::inbox::Inbox;
 use super::injection::{self, Injection};
 use super::live::Live;
+use super::modules::Modules;
 use super::stages::Stages;
 use super::{Run, shaders};
 use crate::channel::{Channel, Counter, Orders};
@@ -69,7 +70,8 @@ impl Run<'_> {
         let outcome = &mut self.outcome;
         let injection = Injection::new()?;
         let channel = Channel::create(injection.folder(), orders).map_err(cannot("write to", injection.folder()))?;
-        let mut inbox = Inbox::open(&channel, Stages::new(supposed_size))?;
+        let modules = Modules::new(self.plan.validation().cloned());
+        let mut inbox = Inbox::open(&channel, Stages::new(supposed_size), modules)?;
         let program = text::of_path(self.command[0].as_ref());
         let mut supervisor = match Supervisor::start(&mut injection.command(self.command), self.deadline) {
             Ok(supervisor) => supervisor,
@@ -100,10 +102,12 @@ impl Run<'_> {
             );
         }
         inbox.read(outcome);
-        let mut left = inbox.stages.left();
-        let progress = Progress::new(left, "rehearsals");
+        let mut jobs = || inbox.stages.left() + inbox.modules.left();
+        let mut left = jobs();
+        let progress =
+            Progress::new(left, if orders.wants_modules { "validations and rehearsals" } else { "rehearsals" });
         supervisor.linger(Duration::MAX, || {
-            let before = std::mem::replace(&mut left, inbox.stages.left());
+            let before = std::mem::replace(&mut left, jobs());
             progress.advance(before - left);
             left > 0
         });
@@ -111,6 +115,7 @@ impl Run<'_> {
 
         let (rehearsed, stages) = inbox.stages.finish(outcome);
         let mut findings = [inbox.take_findings(), rehearsed].concat();
+        findings.extend(inbox.modules.finish(&findings, !orders.targets.is_empty(), &channel, outcome));
         if let Some(Err(cause)) = self.saved.as_mut().map(|saved| saved.add(&inbox.names, &inbox.stages, &channel)) {
             outcome.is_incomplete = true;
             outcome.notes.push(cause);

@@ -65,6 +65,7 @@ fn configure(chain: Chain) -> (Settings, Vec<String>, Vec<Arc<Device>>) {
             settings.targets.retain(|_| orders.disguise.is_none());
             settings.disguise = orders.disguise;
             (settings.rehearses, settings.hands_over_all) = (orders.rehearses, orders.wants_all);
+            settings.hands_over_modules = orders.wants_modules;
         }
         let targets = settings.targets.iter().map(|target| Arc::new(target.device())).collect();
         (settings, problems, targets)
@@ -99,6 +100,7 @@ unsafe fn remember(handle: vk::Instance, info: &vk::InstanceCreateInfo, (next_lo
             targets,
             rehearses: settings.rehearses,
             hands_over_all: settings.hands_over_all,
+            hands_over_modules: settings.hands_over_modules,
             reporter: Reporter::new(settings),
             passing_listeners: listeners::chained(chain),
         };

@@ -14,7 +14,7 @@ use crate::report::{Context, Hash};
 use crate::rules::fit::{self, Surroundings};
 use crate::rules::specialization::{self, MapEntry};
 use crate::rules::{self, Claim, Judge, Route, StageSetup, SubgroupSetup, notices};
-use crate::spirv::{Module, Specialization, hash_of};
+use crate::spirv::{MAGIC, Module, Specialization, hash_of};
 
 /// One call that creates shaders or pipelines.
 pub struct Creation<'a> {
@@ -144,11 +144,17 @@ impl Creation<'_> {
                 hand_over(module);
             }
         }
-        self.deliver(judge, || {
+        let context = || {
             let shader = Some(Hash(module.as_ref().map_or_else(|| hash_of(code), |module| module.hash())));
-            let context = Context { shader, shader_name: name.clone(), ..Context::default() };
-            Scene { context, module: module.as_deref(), code, objects: Vec::new() }
-        });
+            Context { shader, shader_name: name.clone(), ..Context::default() }
+        };
+        self.deliver(judge, || Scene { context: context(), module: module.as_deref(), code, objects: Vec::new() });
+        // With VK_NV_glsl_shader, the code may rightly be something else.
+        if let Some(channel) = channel::joined().filter(|_| self.device.instance.hands_over_modules)
+            && code.starts_with(&MAGIC.to_ne_bytes())
+        {
+            channel.send_module(Context { call: Some(self.call.into()), ..context() }, self.route, code);
+        }
         Source { module, handle: vk::ShaderModule::null(), name }
     }
 

@@ -26,6 +26,8 @@ pub struct Instance {
     pub rehearses: bool,
     /// `spirvet run` wants every module and stage.
     pub hands_over_all: bool,
+    /// `spirvet run` wants all code, for spirv-val.
+    pub hands_over_modules: bool,
     pub reporter: Reporter,
     /// Those chained to the create info, which hear only of the instance's creation and destruction.
     pub passing_listeners: Vec<Listener>,

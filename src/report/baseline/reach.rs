@@ -27,6 +27,8 @@ pub struct Reach<'a> {
     pub command: &'a str,
     pub targets: &'a [String],
     pub rehearses: bool,
+    /// spirv-val has read every module to its end, or to its first fault.
+    pub validates: bool,
     /// The only entry point that was checked as a stage.
     pub entry: Option<&'a str>,
     /// Nothing failed, and no path of the project was left out.
@@ -117,6 +119,7 @@ impl<'a> Survey<'a> {
             && terms.is_of(reach.command)
             && terms.targets.iter().all(|name| reach.targets.contains(name))
             && (reach.rehearses || !is_witness)
+            && (reach.validates || !identity.is_of_validator())
             && reach.entry.zip(rule.entry_point.as_deref()).is_none_or(|(only, own)| own == only);
         let is_seen = || {
             let variant = rule.variant.or(terms.found_in_variant);

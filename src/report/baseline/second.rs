@@ -38,6 +38,10 @@ pub(super) struct RuleInStage {
 }
 
 impl Identity {
+    pub fn is_of_validator(&self) -> bool {
+        self.subject.starts_with(crate::rules::standalone::SUBJECT)
+    }
+
     /// Without a rule and a subject.
     pub fn of_shader(context: &Context, fingerprint: Option<Hash>, repository: &Repository) -> Self {
         let module = context.path.as_deref();

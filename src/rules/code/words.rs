@@ -20,7 +20,8 @@ rules! {
     pub(in crate::rules) INVALID: Error ["VUID-VkShaderModuleCreateInfo-pCode-08737", "VUID-VkShaderCreateInfoEXT-pCode-08737"]
         "Vulkan sets conditions on SPIR-V that have no id of their own. spirvet checks the SPIR-V version, also against the \
          capabilities, the layout of \
-         blocks, a workgroup size of 0, and clip or cull distances that are used without their capability."
+         blocks, a workgroup size of 0, and clip or cull distances that are used without their capability. \
+         The commands also give this id to each complaint of spirv-val that has none."
         "Change what the message names, in the shader, in the compiler's target version or at device creation.";
 }
 

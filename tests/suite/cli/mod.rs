@@ -15,3 +15,4 @@ mod project;
 mod run;
 mod saving;
 mod stored;
+mod validation;

@@ -120,7 +120,7 @@ fn glslang_from_hlsl() {
     );
 }
 
-fn naga(source: &str) -> Vec<Code> {
+pub fn naga(source: &str) -> Vec<Code> {
     naga_named("a.wgsl", source)
 }
 

@@ -1,7 +1,7 @@
 //! Reading modules.
 
 mod block_layouts;
-mod compilers;
+pub mod compilers;
 mod folding;
 mod hlsl;
 mod hostile_modules;

@@ -51,6 +51,8 @@ pub fn isolated(program: impl AsRef<std::ffi::OsStr>) -> Command {
         }
     }
     command.envs(Driver::Lavapipe.environment()).env("XDG_DATA_HOME", "/nonexistent");
+    // Many cases break one rule with a module that is invalid in other ways too. `--validate` overrides this.
+    command.env("SPIRVET_NO_VALIDATE", "1");
     command
 }
 
