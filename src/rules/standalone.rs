@@ -13,8 +13,8 @@ pub const FIX: &str =
 /// How the subject of each of spirv-val's findings starts. Baselines store it.
 pub const SUBJECT: &str = "spirv-val, opcode";
 
-/// The numbers of Vulkan's standalone rules, and of the others that spirv-val 2023.1, 2025.5 and 2026.4 cite. They only
-/// tell a rule that a user names from a slip of the finger.
+/// The numbers of Vulkan's standalone rules, and of others that spirv-val has cited. They only tell
+/// a rule that a user names from a slip of the finger.
 #[rustfmt::skip]
 const NUMBERS: &[RangeInclusive<u32>] = &[
     4633..=4638, 4640..=4645, 4649..=4660, 4662..=4664, 4667..=4667, 4669..=4670, 4672..=4675, 4677..=4677,
@@ -26,7 +26,7 @@ const NUMBERS: &[RangeInclusive<u32>] = &[
     10583..=10588, 10604..=10604, 10631..=10631, 10686..=10697, 10823..=10824, 10865..=10873, 10875..=10880,
     11165..=11165, 11167..=11167, 11239..=11239, 11241..=11241, 11336..=11337, 11339..=11339, 11347..=11347,
     11416..=11417, 11482..=11482, 11805..=11805, 12243..=12243, 12294..=12295, 12297..=12297, 12464..=12469,
-    13551..=13553, 13556..=13557,
+    12509..=12509, 13551..=13553, 13556..=13557,
 ];
 
 /// The id of a complaint that has no VUID of its own.
