@@ -16,8 +16,8 @@ use std::sync::atomic::AtomicU64;
 pub use counters::{Counter, Counters};
 pub use records::{Orders, Record, StageRecord};
 
-use crate::os::files;
 use crate::os::memory::SharedNumbers;
+use crate::os::{current_test, files};
 use crate::report::{Context, Finding, Hash, json};
 use crate::rules::Route;
 
@@ -112,6 +112,7 @@ impl Channel {
 
     pub fn send_module(&self, context: Context, route: Route, code: &[u8]) {
         if context.shader.is_some_and(|hash| self.send_shader(hash, code).is_ok()) {
+            let context = Context { test: current_test(), ..context };
             _ = self.send_record(&Record::Module(context.into(), route));
         }
     }

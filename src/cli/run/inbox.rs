@@ -51,7 +51,7 @@ impl<'a> Inbox<'a> {
     pub fn news(&mut self) -> Vec<Finding> {
         let all = self.findings.so_far();
         let fresh = &all[std::mem::replace(&mut self.told, all.len())..];
-        [fresh, &self.stages.news()].concat()
+        [fresh, &self.stages.news(), &self.modules.news(all, self.channel)].concat()
     }
 
     /// All that the layer found, with the repeats.

@@ -1,9 +1,11 @@
 //! Validates the modules that the layer hands over, on all cores, while the application goes on.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, Sender};
+use std::time::{Duration, Instant};
 
 use crate::channel::Channel;
 use crate::cli::outcome::Outcome;
@@ -13,6 +15,9 @@ use crate::rules::Route;
 use crate::spirv::Module;
 use crate::text::counted;
 
+/// How long a verdict waits, at least, for our own rules to say the same of the module's pipeline.
+const WAIT_FOR_RULES: Duration = Duration::from_millis(150);
+
 /// `None` after a failure of ours.
 type Done = (Hash, Option<Verdict>);
 
@@ -21,6 +26,8 @@ pub struct Modules {
     /// As each first came.
     modules: BTreeMap<Hash, (Context, Route)>,
     done: Vec<Done>,
+    /// Those of them that [`Self::news`] gives next, and since when they have waited.
+    untold: (Range<usize>, Instant),
     mailbox: (Sender<Done>, Receiver<Done>),
     /// Jobs that have not started when this is dropped do nothing.
     is_wanted: Option<Arc<()>>,
@@ -29,7 +36,7 @@ pub struct Modules {
 impl Modules {
     pub fn new(validation: Option<Arc<Validation>>) -> Self {
         let (modules, done, is_wanted) = (BTreeMap::new(), Vec::new(), Some(Arc::default()));
-        Self { validation, modules, done, mailbox: mpsc::channel(), is_wanted }
+        Self { validation, modules, done, untold: (0..0, Instant::now()), mailbox: mpsc::channel(), is_wanted }
     }
 
     pub fn add(&mut self, context: Context, route: Route, channel: &Channel) {
@@ -51,6 +58,17 @@ impl Modules {
         self.modules.len() - self.done.len()
     }
 
+    /// What has been found since the last call, for showing as text. [`Self::finish`] gives it again.
+    pub fn news(&mut self, said: &[Finding], channel: &Channel) -> Vec<Finding> {
+        if self.untold.1.elapsed() < WAIT_FOR_RULES {
+            return Vec::new();
+        }
+        self.done.extend(self.mailbox.1.try_iter());
+        let next = (self.untold.0.end..self.done.len(), Instant::now());
+        let (ripe, _) = std::mem::replace(&mut self.untold, next);
+        self.findings(self.done[ripe].iter().cloned().collect(), said, false, channel)
+    }
+
     /// `said` is what our own rules found.
     pub fn finish(
         &mut self,
@@ -66,6 +84,16 @@ impl Modules {
             outcome.notes.push(format!("spirv-val did not get to {}", counted(left, "module")));
         }
         let verdicts = BTreeMap::from_iter(self.done.drain(..));
+        self.findings(verdicts, said, has_targets, channel)
+    }
+
+    fn findings(
+        &self,
+        verdicts: BTreeMap<Hash, Option<Verdict>>,
+        said: &[Finding],
+        has_targets: bool,
+        channel: &Channel,
+    ) -> Vec<Finding> {
         let finding = |(hash, verdict): (Hash, Option<Verdict>)| {
             let verdict = verdict.filter(|verdict| *verdict != Verdict::Valid)?;
             let module = Module::parse(&std::fs::read(channel.shader_path(hash)).ok()?, Vec::with_capacity).ok();

@@ -9,7 +9,7 @@ use ash::vk;
 use crate::layer::loader::{TOO_MANY, TOO_WIDE, too_wide};
 use crate::rules::rehearsed::kernel;
 use crate::support::process::{App, Finish, assert_has, json_lines, spirvet};
-use crate::support::shaders::{glsl, glslang, local};
+use crate::support::shaders::{compute, glsl, glslang, installed, local};
 use crate::support::vulkan::{Gpu, PLAIN, Stage};
 
 const RACE: &str = "warning[SPIRVET-workgroup-race]";
@@ -33,6 +33,9 @@ fn app() -> App {
                 "racy" => _ = gpu.compute(racy(1), PLAIN),
                 "racy-again" => _ = gpu.compute(racy(2), PLAIN),
                 "doubles" => module = needs_doubles(),
+                "invalid" => {
+                    _ = gpu.module(&compute("%in = OpTypePointer Input %uint; %var = OpVariable %in Input %1u"))
+                }
                 "name" => gpu.name(module, c"terrain"),
                 "frame" => {
                     let commands =
@@ -101,6 +104,18 @@ fn findings_and_rehearsals_show_while_the_command_runs_and_only_once() {
     let report = std::fs::read_to_string(folder.path().join("report")).unwrap();
     assert_has(&report, &["08740]", RACE, &too_many, &too_wide, "in 2 pipelines"]);
     assert!(!report.contains("above"), "{report}");
+}
+
+#[test]
+fn a_complaint_of_spirv_val_shows_early_with_its_test() {
+    let mut command = app().inside(spirvet("run --validate --"), "a.py::b invalid wait");
+    let path = std::env::var_os("PATH").unwrap();
+    command.env(
+        "PATH",
+        std::env::join_paths([installed("tools/spirv")].into_iter().chain(std::env::split_paths(&path))).unwrap(),
+    );
+    let (_, late) = follow(command, &["]: spirv-val: ", "= test: a.py::b"], 1);
+    assert!(!late.contains("]: spirv-val: "), "{late}");
 }
 
 #[test]
