@@ -4,7 +4,7 @@
 
 mod check;
 mod explain;
-
+mod init;
 mod install;
 mod library;
 mod outcome;
@@ -13,6 +13,7 @@ mod progress;
 mod project;
 mod rehearsals;
 mod run;
+mod sources;
 mod stored;
 mod targets;
 mod tools;
@@ -39,8 +40,10 @@ type Status = Result<i32, String>;
 enum Command {
     /// Run a program under the layer, and report on every process that it starts
     Run(run::Options),
-    /// Check SPIR-V files, with no device, loader or GPU
-    Check(check::Options),
+    /// Check shader sources or SPIR-V files, with no device, loader or GPU
+    Check(Box<check::Options>),
+    /// Write a first spirvet.toml for the shaders in this folder
+    Init,
     /// Say what a rule means and how to fix it
     Explain(explain::Options),
     /// List the devices and profiles that --target knows
@@ -70,7 +73,8 @@ fn parse() -> Command {
 pub fn main() -> ExitCode {
     let status = match parse() {
         Command::Run(options) => run::run(options),
-        Command::Check(options) => check::check(options),
+        Command::Check(options) => check::check(*options),
+        Command::Init => init::init(),
         Command::Explain(options) => explain::explain(options),
         Command::Targets(options) => targets::list(options),
         Command::Probe(options) => probe::probe(options),

@@ -162,6 +162,9 @@ pub struct Finding {
     pub targets: Vec<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub target_severity: Option<Severity>,
+    /// What a compiler said of a source that it rejected.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub compiler_output: Option<String>,
     pub help: String,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub url: Option<String>,

@@ -75,6 +75,7 @@ pub fn render_with(finding: &Finding, has_colour: bool, [first, second]: [(&str,
             }
         }
     }
+    compiler_lines(finding).for_each(|line| text.extend(["\n  | ", &line]));
     let repeats = repeats(finding);
     let notes = [
         ("after", finding.earlier.as_ref().and_then(|earlier| earlier.instruction.as_deref())),
@@ -100,6 +101,11 @@ pub(super) fn repeats(finding: &Finding) -> Option<String> {
         Some(pipelines) => Some(format!("in {pipelines} pipelines")),
         None => (finding.count > 1).then(|| format!("{} times", finding.count)),
     }
+}
+
+fn compiler_lines(finding: &Finding) -> impl Iterator<Item = String> {
+    let lines = finding.compiler_output.iter().flat_map(|output| output.lines());
+    lines.map(|line| Vec::from_iter(line.split('\t').map(escape)).join("\t"))
 }
 
 /// `None` unless every site has its line's text.
@@ -190,6 +196,10 @@ pub fn body(finding: &Finding) -> String {
         finding.context.test.as_ref().map(|test| format!("In the test {test}.")),
         finding.site.instruction.as_ref().map(|at| format!("At {at}.")),
     ];
-    let lines = [finding.message.clone()].into_iter().chain(notes.into_iter().flatten()).chain([finding.help.clone()]);
+    let lines = [finding.message.clone()]
+        .into_iter()
+        .chain(compiler_lines(finding))
+        .chain(notes.into_iter().flatten())
+        .chain([finding.help.clone()]);
     lines.chain(finding.url.clone()).map(|line| escape(&line).into_owned()).collect::<Vec<_>>().join("\n")
 }

@@ -15,8 +15,9 @@ rules! {
          not read. Everything else still applies."
         "Correct the setting or the file.";
     pub UNREADABLE: Error ["SPIRVET-unreadable-input"]
-        "`spirvet check` could not read a path as a SPIR-V module, and exits with status 2. The other paths are still checked."
-        "Give it compiled .spv files, or folders that hold them.";
+        "`spirvet check` could not read a path as a SPIR-V module or compile it as a source, and exits with status 2. \
+         The other paths are still checked."
+        "Give it shader sources or compiled .spv files, or folders that hold them.";
     pub NOT_LOADED: Error ["SPIRVET-layer-not-loaded"]
         "No process that `spirvet run` started has loaded the layer, or under `--as` none created a shader. Nothing \
          was checked, so the exit status is 2."

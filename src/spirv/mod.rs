@@ -22,6 +22,8 @@ pub use rspirv::spirv::{BuiltIn, Capability, Decoration, ExecutionMode, Executio
 pub use source::comments::{Allowance, Comment};
 pub use source::lines::{Place, SourceMap};
 pub use source::origin::Language;
+#[cfg(feature = "cli")]
+pub use source::text::blank_comments;
 pub use syntax::grammar::{all_capabilities, arrival_of_capability, capability_names, is_known_extension};
 pub use syntax::instruction::{Id, Instruction, Offset};
 pub use usage::access::{Access, AccessKind};

@@ -40,7 +40,16 @@ pub struct Checked {
     pub found_keys: BTreeSet<String>,
     /// Those that the project file sets for it.
     pub described_keys: BTreeSet<String>,
+    pub is_by_our_naga: bool,
     rehearsed: Vec<Finding>,
+}
+
+/// How a module relates to its file, where a source makes several.
+pub struct Part<'a> {
+    /// Whether a pipeline that the project describes for the file is for this module.
+    pub takes: &'a dyn Fn(&Pipeline) -> bool,
+    /// naga has found the WGSL valid, so what makes the module invalid on every device is not the user's fault.
+    pub is_by_our_naga: bool,
 }
 
 fn gap(context: &Context, message: String) -> Finding {
@@ -49,6 +58,16 @@ fn gap(context: &Context, message: String) -> Finding {
 
 impl Checker<'_> {
     pub fn check(&self, module: &Module, path: String, name: Option<String>) -> Result<Checked, String> {
+        self.check_part(module, path, name, &Part { takes: &|_| true, is_by_our_naga: false })
+    }
+
+    pub fn check_part(
+        &self,
+        module: &Module,
+        path: String,
+        name: Option<String>,
+        part: &Part,
+    ) -> Result<Checked, String> {
         let has_baseline = self.project.baseline.is_some();
         let source_file = (has_baseline || self.project.tells_shaders_apart()).then(|| module.source_file()).flatten();
         let context = Context {
@@ -58,13 +77,14 @@ impl Checker<'_> {
             source_file,
             ..Context::default()
         };
-        let scope = self.project.scope(&context, Some(module));
+        let mut scope = self.project.scope(&context, Some(module));
+        scope.pipelines.retain(|pipeline| (part.takes)(pipeline));
         let mut judge = Judge::new(&scope.devices, Severity::Info);
         rules::check_module(&mut judge, module, Route::Pipeline);
-        let mut checked = Checked {
-            findings: Finding::all_of(judge.into_faults(), || context.clone(), module),
-            ..Checked::default()
-        };
+        let mut faults = judge.into_faults();
+        faults.retain(|fault| !(part.is_by_our_naga && fault.targets.is_empty() && fault.rule.id.starts_with("VUID")));
+        let mut checked =
+            Checked { findings: Finding::all_of(faults, || context.clone(), module), ..Checked::default() };
         for described in scope.pipelines.iter().copied().map(Some).chain(scope.pipelines.is_empty().then_some(None)) {
             self.check_pipeline(module, &self.flags.over(described), &scope, &context, &mut checked)?;
         }
@@ -77,7 +97,7 @@ impl Checker<'_> {
                 gap(&context, format!("the project file has no pipeline for {}", text::list_some(left_out, "or")))
             }));
         }
-        if let Some(validation) = self.validation {
+        if let Some(validation) = self.validation.filter(|_| !part.is_by_our_naga) {
             let (said, has_targets) = (checked.findings.iter().collect(), !scope.devices.is_empty());
             let subject =
                 Subject { module: Some(module), context: &context, route: Route::Pipeline, has_targets, said };
@@ -87,7 +107,7 @@ impl Checker<'_> {
         checked.comments = annotate(&mut Vec::from_iter(&mut checked.findings), module, has_baseline);
         checked.findings.iter_mut().for_each(|finding| scope.excuse(finding));
         let sighting = has_baseline.then_some(Sighting { context, fingerprint: None, is_launched: false });
-        Ok(Checked { unjudged: scope.unjudged, sighting, ..checked })
+        Ok(Checked { unjudged: scope.unjudged, sighting, is_by_our_naga: part.is_by_our_naga, ..checked })
     }
 
     fn check_pipeline(

@@ -1,10 +1,8 @@
-//! From the paths that a user gives to modules, or to the reason why a path is none.
+//! From a file to its modules, or to the reason why it has none.
 
 use std::fs::File;
 use std::io::{self, Read};
-use std::path::{Path, PathBuf};
-
-use walkdir::WalkDir;
+use std::path::Path;
 
 use crate::embedded::{self, Found};
 use crate::spirv::{MAGIC, Malformed, Module};
@@ -18,39 +16,10 @@ const SAMPLE_BYTES: u64 = 1 << 16;
 /// A file that holds modules among other things may be larger than one.
 const MAX_CONTAINER_BYTES: u64 = 1 << 31;
 
-/// A file to check and whether it was named outright, or a path and what is wrong with it.
-pub type Input = Result<(PathBuf, bool), (PathBuf, String)>;
-
 pub enum Contents<'a> {
     Module(Box<Module>),
     /// With the whole file.
     Embedded(&'a [u8], Found<'a>),
-}
-
-pub fn gather(paths: &[PathBuf]) -> Vec<Input> {
-    let mut inputs: Vec<Input> =
-        paths.iter().flat_map(|path| if path.is_dir() { walk(path) } else { vec![Ok((path.clone(), true))] }).collect();
-    let mut seen = foldhash::HashSet::default();
-    inputs.retain(|input| seen.insert(input.clone().map(|(path, _)| path)));
-    inputs
-}
-
-fn walk(folder: &Path) -> Vec<Input> {
-    let is_module = |path: &Path| {
-        path.extension().is_some_and(|found| found.eq_ignore_ascii_case("spv") || found.eq_ignore_ascii_case("spirv"))
-    };
-    let visit = |entry: walkdir::Result<walkdir::DirEntry>| match entry {
-        Ok(entry) => (entry.file_type().is_file() && is_module(entry.path())).then(|| Ok((entry.into_path(), false))),
-        Err(error) => {
-            // A loop hides nothing, and neither does a dead link to something other than a module.
-            let path = error.path().unwrap_or(folder);
-            let cause = error.io_error()?;
-            (path.is_dir() || is_module(path)).then(|| Err((path.into(), cause.to_string())))
-        }
-    };
-    let found: Vec<Input> =
-        WalkDir::new(folder).follow_links(true).sort_by_file_name().into_iter().filter_map(visit).collect();
-    if found.is_empty() { vec![Err((folder.into(), "the folder holds no .spv file".into()))] } else { found }
 }
 
 /// `buffer` is scratch space, which a thread keeps from file to file.
@@ -120,9 +89,12 @@ fn recognize(bytes: &[u8]) -> Option<&'static str> {
             "it is SPIR-V written as a C array, which is read only from a whole file that is named outright",
         ),
         (&["git-lfs.github.com"], "it is a Git LFS pointer; run `git lfs pull`"),
-        (&["@compute", "@vertex", "@fragment"], "it is WGSL source; compile it to SPIR-V with naga or Tint"),
-        (&["numthreads", "SV_"], "it is HLSL or Slang source; compile it to SPIR-V with `dxc -spirv` or slangc"),
-        (&["#version", "void main"], "it is GLSL source; compile it to SPIR-V with `glslangValidator -V` or glslc"),
+        (&["@compute", "@vertex", "@fragment"], "it is WGSL source, which is compiled only from a .wgsl file"),
+        (&["numthreads", "SV_"], "it is HLSL or Slang source, which is compiled only from a .hlsl or .slang file"),
+        (
+            &["#version", "void main"],
+            "it is GLSL source, which is compiled only under a name such as a.comp or a.comp.glsl",
+        ),
         (&["DXBC"], "it is a Direct3D shader; compile its source with `dxc -spirv`"),
     ];
     let text = text::decode(bytes);

@@ -2,6 +2,8 @@
 
 mod checker;
 mod inputs;
+pub mod paths;
+mod sources;
 mod symbols;
 
 use std::collections::BTreeSet;
@@ -10,7 +12,9 @@ use std::path::{Path, PathBuf};
 
 use checker::{Checked, Checker};
 use inputs::Contents;
+use paths::{Input, Kind};
 use rayon::prelude::*;
+use sources::Sources;
 
 use super::outcome::{self, Outcome};
 use super::progress::Progress;
@@ -25,13 +29,15 @@ use crate::text::{self, counted};
 
 #[derive(clap::Args)]
 pub struct Options {
-    /// SPIR-V files, files that hold modules, and folders to search for .spv files [default: the project's `paths`]
+    /// Shader sources, SPIR-V files, files that hold modules, patterns, and folders to search [default: the project's `paths`]
     #[arg(value_name = "PATH")]
     paths: Vec<PathBuf>,
     #[command(flatten)]
     project: project::Options,
     #[command(flatten)]
     report: outcome::Options,
+    #[command(flatten)]
+    sources: super::sources::Options,
     #[command(flatten)]
     pipeline: Pipeline,
     #[command(flatten)]
@@ -86,17 +92,23 @@ pub fn check(options: Options) -> Status {
     };
     let reads_files = !options.project.no_config;
     let mut project = Project::new(options.project, own_file)?;
-    let inputs = inputs::gather(if options.paths.is_empty() { &project.paths } else { &options.paths });
+    let given = Vec::from_iter(options.paths.iter().flat_map(|path| project::paths::expand("".as_ref(), path)));
+    let mut inputs = paths::gather(&if given.is_empty() { project.paths() } else { given.clone() });
     if inputs.is_empty() {
-        return Err("there is nothing to check; give a PATH, or set `paths` in spirvet.toml".into());
+        return Err(
+            "there is nothing to check; give a PATH, or set `paths` in spirvet.toml, which `spirvet init` writes"
+                .into(),
+        );
     }
-    let files = Vec::from_iter(inputs.iter().flatten().map(|(path, _)| &**path));
-    let folders = files.iter().filter_map(|file| file.parent()).chain(options.paths.iter().map(|path| &**path));
+    let all_files = Vec::from_iter(inputs.iter().flatten().map(|(path, _)| path.clone()));
+    let sources = Sources::pick(&mut inputs, &project, options.sources);
+    let files = Vec::from_iter(all_files.iter().chain(&sources.included).map(|path| &**path));
+    let folders = all_files.iter().filter_map(|file| file.parent()).chain(given.iter().map(|path| &**path));
     let mut notes = Vec::new();
     for folder in BTreeSet::from_iter(folders.filter(|_| reads_files)) {
         notes.extend(project.visit(folder)?);
     }
-    let is_partial = !options.paths.is_empty() && !project.is_covered_by(&options.paths);
+    let is_partial = !given.is_empty() && !project.is_covered_by(&given);
     let plan = Plan::new(&options.validation, &project)?;
     let mut outcome = Outcome::new(options.report, project, &files, Stream::Stdout)?;
     outcome.rehearses = !options.rehearsal.no_rehearsal;
@@ -112,9 +124,13 @@ pub fn check(options: Options) -> Status {
         prints_results: options.print_results,
     };
     let progress = Progress::new(inputs.len(), "files");
-    let check_one = |buffer: &mut Vec<u8>, input: &inputs::Input| {
+    let check_one = |buffer: &mut Vec<u8>, input: &Input| {
+        let mut check = |path: &Path, kind| match kind {
+            Kind::Source => sources.check(&checker, path),
+            _ => check_file(&checker, path, kind == Kind::Named, buffer),
+        };
         let verdicts = match input {
-            Ok((path, is_named)) => catch_unwind(AssertUnwindSafe(|| check_file(&checker, path, *is_named, buffer)))
+            Ok((path, kind)) => catch_unwind(AssertUnwindSafe(|| check(path, *kind)))
                 .unwrap_or_else(|_| vec![Err(unchecked(notices::INTERNAL_ERROR, path, "a check failed"))]),
             Err((path, cause)) => vec![Err(unchecked(notices::UNREADABLE, path, cause))],
         };
@@ -123,6 +139,7 @@ pub fn check(options: Options) -> Status {
     };
     let verdicts: Vec<Verdict> = inputs.par_iter().map_init(Vec::new, check_one).flatten_iter().collect();
     drop(progress);
+    outcome.notes.extend(sources.notes());
     report(verdicts, flagged_keys, &plan, outcome)
 }
 
@@ -130,6 +147,7 @@ pub fn check(options: Options) -> Status {
 fn report(verdicts: Vec<Verdict>, flagged_keys: BTreeSet<String>, plan: &Plan, mut outcome: Outcome) -> Status {
     let modules = verdicts.iter().flatten().count();
     outcome.has_checked_shaders = modules > 0;
+    let is_for_spirv_val = verdicts.iter().flatten().any(|checked| !checked.is_by_our_naga);
     let common = outcome.project.scope(&Context::default(), None);
     let mut notices = Vec::from_iter(
         outcome.project.bad_settings.iter().map(|problem| Finding::notice(notices::BAD_SETTING, problem.clone())),
@@ -155,7 +173,9 @@ fn report(verdicts: Vec<Verdict>, flagged_keys: BTreeSet<String>, plan: &Plan, m
         outcome.sightings.extend(checked.sighting);
         checked.findings.into_iter().for_each(|finding| outcome.add(finding));
     }
-    plan.finish(&mut outcome);
+    if is_for_spirv_val {
+        plan.finish(&mut outcome);
+    }
     outcome.notes.extend(rehearsals::tally(stages.into_iter()));
     for key in flagged_keys.difference(&found_keys).filter(|_| modules > 0) {
         outcome.notes.push(format!("no module has the specialization constant {key} that --spec sets"));

@@ -1,11 +1,13 @@
 //! `spirvet.toml` as it is written.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 use toml::Spanned;
 
 use super::{FailOn, Pipeline};
+use crate::cli::sources::{self, Define, Identifier, Stage, Version};
 use crate::text;
 
 pub const NAME: &str = "spirvet.toml";
@@ -27,11 +29,14 @@ pub(super) struct Contents {
     pub validate: Option<bool>,
     pub ignore: Vec<Word>,
     pub optional: Vec<Word>,
+    include: Vec<String>,
+    defines: Vec<Define>,
+    vulkan: Option<Version>,
     pub shader: Vec<Section>,
 }
 
 #[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
+#[serde(rename_all = "kebab-case", deny_unknown_fields)]
 pub(super) struct Section {
     #[serde(rename = "match")]
     pub pattern: Word,
@@ -42,6 +47,15 @@ pub(super) struct Section {
     pub optional: Vec<Word>,
     #[serde(default)]
     pub pipeline: Vec<Pipeline>,
+    #[serde(default)]
+    include: Vec<String>,
+    #[serde(default)]
+    defines: Vec<Define>,
+    vulkan: Option<Version>,
+    stage: Option<Stage>,
+    #[serde(default)]
+    entry_points: BTreeMap<Identifier, Stage>,
+    variants: Option<Vec<Vec<Define>>>,
 }
 
 #[derive(Default)]
@@ -94,6 +108,24 @@ impl File {
     /// A path that the file states. It may have been written on Windows.
     pub fn resolve(&self, stated: &str) -> PathBuf {
         self.folder().join(stated.replace('\\', "/"))
+    }
+
+    /// How to compile every source.
+    pub fn compiling(&self) -> sources::Options {
+        let Contents { include, defines, vulkan, .. } = &self.contents;
+        let include = include.iter().map(|folder| self.resolve(folder)).collect();
+        sources::Options { include, defines: defines.clone(), vulkan: *vulkan, ..sources::Options::default() }
+    }
+
+    pub fn compiling_in(&self, section: &Section) -> sources::Options {
+        sources::Options {
+            include: section.include.iter().map(|folder| self.resolve(folder)).collect(),
+            defines: section.defines.clone(),
+            vulkan: section.vulkan,
+            stage: section.stage,
+            entry_points: section.entry_points.clone(),
+            variants: section.variants.clone(),
+        }
     }
 
     pub fn complain(&self, offset: usize, problem: &str) -> String {

@@ -2,6 +2,7 @@
 
 pub mod file;
 mod optional;
+pub mod paths;
 mod patterns;
 mod pipeline;
 mod scope;
@@ -16,6 +17,7 @@ use patterns::Patterns;
 pub use pipeline::{Launch, Pipeline};
 pub use scope::Scope;
 
+use super::sources;
 use crate::device::Device;
 use crate::device::targets::{self, Target};
 use crate::report::IdFilter;
@@ -64,6 +66,7 @@ struct Policy {
     targets: Option<Vec<String>>,
     ignored: IdFilter,
     optional: Optional,
+    compiling: sources::Options,
 }
 
 struct Section {
@@ -78,7 +81,8 @@ struct Section {
 #[derive(Default)]
 pub struct Project {
     pub file: Option<PathBuf>,
-    pub paths: Vec<PathBuf>,
+    /// From the file's folder. They may be patterns.
+    stated_paths: Vec<String>,
     pub fail_on: FailOn,
     pub baseline: Option<PathBuf>,
     /// Whether spirv-val is required, or left out.
@@ -115,7 +119,7 @@ impl Project {
         settings::check_file_size()?;
         let (settings, bad_settings) = Settings::from_sources(settings::gather([]));
         let mut project = Self {
-            paths: contents.paths.iter().map(|path| file.resolve(path)).collect(),
+            stated_paths: contents.paths.iter().map(|path| path.replace('\\', "/")).collect(),
             fail_on: options.fail_on.or(contents.fail_on).unwrap_or_default(),
             baseline: options.baseline.or(contents.baseline.as_ref().map(|path| file.resolve(path))),
             validate: contents.validate,
@@ -131,6 +135,7 @@ impl Project {
             &contents.ignore,
             &contents.optional,
         )?;
+        project.common.compiling = file.compiling();
         if has_flags {
             project.common.targets = Some(project.add_targets(resolve_targets(&options.targets)?));
         }
@@ -152,7 +157,7 @@ impl Project {
                 pattern: pattern.map_err(|error| complain(format!("`{typed}` is no pattern: {}", error.msg)))?,
                 complaint: Some(complain(format!("`{typed}` matches no shader"))),
                 has_matched: AtomicBool::new(false),
-                policy,
+                policy: Policy { compiling: file.compiling_in(section), ..policy },
                 pipelines: section.pipeline.clone(),
             });
         }
@@ -234,11 +239,17 @@ impl Project {
         self.targets.iter().map(|target| target.name.clone()).filter(|name| used.contains(&name)).collect()
     }
 
+    /// What a bare `check` checks.
+    pub fn paths(&self) -> Vec<PathBuf> {
+        let folder = self.file.as_deref().and_then(Path::parent).unwrap_or("".as_ref());
+        self.stated_paths.iter().flat_map(|stated| paths::expand(folder, stated.as_ref())).collect()
+    }
+
     /// Whether these paths hold all of the project's own.
     pub fn is_covered_by(&self, paths: &[PathBuf]) -> bool {
-        let paths = Vec::from_iter(paths.iter().filter_map(|path| path.canonicalize().ok()));
-        let is_covered = |own: PathBuf| paths.iter().any(|path| own.starts_with(path));
-        self.paths.iter().all(|own| own.canonicalize().is_ok_and(is_covered))
+        let paths = foldhash::HashSet::from_iter(paths.iter().filter_map(|path| path.canonicalize().ok()));
+        let is_covered = |own: PathBuf| own.ancestors().any(|path| paths.contains(path));
+        self.paths().iter().all(|own| own.canonicalize().is_ok_and(is_covered))
     }
 
     /// Whether shaders differ in what holds for them.

@@ -125,6 +125,13 @@ impl Value {
         }
     }
 
+    pub fn to_float(self) -> f64 {
+        match self {
+            Self::Integer(number) => number as f64,
+            Self::Float(number) => number,
+        }
+    }
+
     /// With a float as a double, whatever its type. `None` if the type cannot hold it.
     fn wide_bits(self, of_type: Type) -> Option<u64> {
         match (self, of_type) {

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::{Patterns, Pipeline, Policy, Project};
+use crate::cli::sources;
 use crate::device::{Device, Requirement};
 use crate::report::matrix::Unjudged;
 use crate::report::{Context, Excuse, Finding};
@@ -23,6 +24,10 @@ pub struct Scope<'a> {
 impl Scope<'_> {
     fn ignores(&self, id: &str) -> bool {
         self.policies.iter().any(|policy| policy.ignored.mutes(id))
+    }
+
+    pub fn compiling(&self) -> sources::Options {
+        self.policies.iter().fold(sources::Options::default(), |below, policy| below.under(&policy.compiling))
     }
 
     pub fn excuse(&self, finding: &mut Finding) {

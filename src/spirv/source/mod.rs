@@ -3,4 +3,4 @@
 pub(super) mod comments;
 pub(super) mod lines;
 pub(super) mod origin;
-mod text;
+pub(super) mod text;

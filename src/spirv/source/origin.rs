@@ -37,6 +37,10 @@ impl Module {
 
     /// The first that the debug information names.
     pub fn source_file(&self) -> Option<String> {
+        self.has_strings.then(|| self.source_files().next())?
+    }
+
+    pub fn source_files(&self) -> impl Iterator<Item = String> {
         let name_in = |instruction: Instruction| {
             let index = match instruction.op() {
                 Op::Source => 3,
@@ -44,7 +48,7 @@ impl Module {
             };
             self.string(instruction.word(index)).filter(|name| !name.is_empty())
         };
-        self.has_strings.then(|| self.preamble().find_map(name_in))?
+        self.preamble().filter_map(name_in)
     }
 
     pub(super) fn string(&self, id: u32) -> Option<String> {

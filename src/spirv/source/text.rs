@@ -111,7 +111,8 @@ fn parse_line_directive(arguments: &str) -> Option<(u32, Option<&str>)> {
     Some((number.parse().ok()?, name))
 }
 
-fn blank_comments(text: &str) -> String {
+/// The same bytes, with blanks for the comments.
+pub fn blank_comments(text: &str) -> String {
     let mut code = String::with_capacity(text.len());
     let mut rest = text;
     while let Some(start) = rest.find(['/', '"']) {
