@@ -39,7 +39,7 @@ type Status = Result<i32, String>;
 #[command(after_help = "Exit status: 0 clean, 1 findings at or above --fail-on, 2 could not check.")]
 enum Command {
     /// Run a program under the layer, and report on every process that it starts
-    Run(run::Options),
+    Run(Box<run::Options>),
     /// Check shader sources or SPIR-V files, with no device, loader or GPU
     Check(Box<check::Options>),
     /// Write a first spirvet.toml for the shaders in this folder
@@ -72,7 +72,7 @@ fn parse() -> Command {
 
 pub fn main() -> ExitCode {
     let status = match parse() {
-        Command::Run(options) => run::run(options),
+        Command::Run(options) => run::run(*options),
         Command::Check(options) => check::check(*options),
         Command::Init => init::init(),
         Command::Explain(options) => explain::explain(options),

@@ -53,5 +53,6 @@ fn nothing_is_overwritten_and_a_missing_compiler_is_named() {
     assert_eq!(std::fs::read_to_string(folder.path().join("spirvet.toml")).unwrap(), "# mine");
     let folder = folder_with(&[("a.comp", FINE)]);
     assert_has(&spirvet("init").current_dir(&folder).env("PATH", "").succeeds().stdout, &["GLSL needs glslc"]);
-    assert_has(&spirvet("init").current_dir(&folder_with(&[])).succeeds().stdout, &["found no shader"]);
+    let empty = folder_with(&[]);
+    assert_has(&spirvet("init").current_dir(&empty).succeeds().stdout, &["found no shader"]);
 }
