@@ -15,7 +15,9 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::time::Instant;
 
 use ash::vk::{self, PipelineBindPoint as Point};
-use support::process::{Driver, Finish, KHRONOS, LAYER, heap_in_use, isolated, layer_folder, spirvet};
+use support::process::{
+    Driver, Finish, KHRONOS, LAYER, heap_in_use, isolated, khronos_version, layer_folder, newest_khronos, spirvet,
+};
 use support::shaders::{self, Code, empty_raygen, local, spirv_tool};
 use support::vulkan::{DRY, Gpu, PLAIN, Stage, TABLE};
 use support::{large, vulkan};
@@ -201,6 +203,7 @@ fn measure(job: &[&str]) -> Vec<f64> {
         [job @ ("dispatches" | "pushes" | "rays"), threads, buffers] => {
             recording(job, threads.parse().unwrap(), buffers.parse().unwrap())
         }
+        ["version"] => khronos_version().map(f64::from).into(),
         ["compile", folder, list] => compile(folder, list),
         ["scale", shape, scale] => at_scale(shape, scale.parse().unwrap()),
         _ => churn(),
@@ -230,6 +233,7 @@ fn output(job: &[&str], layer: &str) -> String {
         .env("VK_ADD_LAYER_PATH", layer_folder())
         .env("VK_INSTANCE_LAYERS", layer);
     command
+        .envs(if layer == KHRONOS { newest_khronos() } else { Vec::new() })
         .env("SPIRVET_TARGETS", targets)
         .env("VK_KHRONOS_VALIDATION_CHECK_SHADERS_CACHING", "false")
         .env("XDG_CACHE_HOME", "/nonexistent")
@@ -371,6 +375,8 @@ fn main() {
             let mut files = Vec::from_iter(std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()));
             files.sort();
             let is_wanted = |part| parts.is_empty() || parts.contains(&part);
+            let version: Vec<f64> = serde_json::from_str(&output(&["version"], KHRONOS)).unwrap();
+            println!("the Khronos layer is release {}.{}.{}", version[0], version[1], version[2]);
             if is_wanted("creation") {
                 report_creation(&files);
             }

@@ -7,6 +7,7 @@ source "$(dirname "$0")/common.sh"
 cd "$ROOT"
 
 scripts/tools.sh
+use_newest_khronos
 if [[ ! -d target/corpus ]]; then
     command -v npm >/dev/null || apt_install npm
     download=$(mktemp -d)

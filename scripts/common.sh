@@ -57,3 +57,12 @@ use_lavapipe() {
     export VK_ADD_DRIVER_FILES=$ROOT/target/drivers/icd.d/lvp_icd.json VK_LOADER_DRIVERS_SELECT=lvp_icd.json
     export NODEVICE_SELECT=1
 }
+
+# Where micromamba is at hand, makes conda-forge's Khronos layer the peer of the benchmark and of one test.
+use_newest_khronos() {
+    local prefix=$ROOT/target/khronos
+    command -v micromamba >/dev/null || return 0
+    [[ -f $prefix/lib/libVkLayer_khronos_validation.so ]] ||
+        micromamba create --quiet --yes --prefix "$prefix" --channel conda-forge vulkan-validation-layers
+    export KHRONOS_PREFIX=$prefix
+}

@@ -23,7 +23,7 @@ use std::collections::BTreeSet;
 use ash::vk;
 
 use crate::support::cases::{self, CATALOGUE, Case, Mode};
-use crate::support::process::{App, Driver, Finish, KHRONOS, under_layer};
+use crate::support::process::{App, Driver, Finish, KHRONOS, khronos_version, newest_khronos, under_layer};
 use crate::support::shaders::{Code, glsl};
 use crate::support::vulkan::{DRY, Gpu, Stage};
 
@@ -191,24 +191,16 @@ fn the_khronos_layer_agrees_on_what_a_shader_asks_of_a_device() {
 /// Debian's Khronos layer has older numbers for these rules of a stage in its pipeline, or lacks them.
 const NOT_IN_OLD_KHRONOS: &str = "07754 07904 07987 07988 07990 07991 08733 08743 08746 08773 08929 08930 10069 10391";
 
-/// `KHRONOS_LAYER_FOLDER` may name the folder of a newer manifest than the system's.
 #[test]
 fn the_khronos_layer_agrees_on_how_a_stage_fits_its_pipeline() {
     let app = App::new(|_| {
-        let layers = unsafe { ash::Entry::load().unwrap().enumerate_instance_layer_properties().unwrap() };
-        let version = layers
-            .iter()
-            .find(|layer| layer.layer_name_as_c_str().unwrap().to_str() == Ok(KHRONOS))
-            .unwrap()
-            .spec_version;
-        let is_new = version >= vk::make_api_version(0, 1, 4, 341);
+        let is_new = khronos_version() >= [1, 4, 341];
         let known = NOT_IN_OLD_KHRONOS.split(' ').filter(|_| !is_new).map(|number| format!("misses {number}"));
         let cases = [fit::layouts(), fit::links(), fit::vertices()].into_iter().flatten();
         let cases = cases.map(|case| if is_new { case.for_newest_khronos() } else { case });
         assert_eq!(Vec::from_iter(cases::differences(cases).difference(&known.collect())), [""; 0]);
     });
-    let newer = std::env::var_os("KHRONOS_LAYER_FOLDER").map(|folder| ("VK_LAYER_PATH", folder));
-    app.under_layer("").env("VK_INSTANCE_LAYERS", KHRONOS).envs(newer).succeeds();
+    app.under_layer("").env("VK_INSTANCE_LAYERS", KHRONOS).envs(newest_khronos()).succeeds();
 }
 
 #[test]

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::LazyLock;
 
+use ash::vk;
 use serde_json::Value;
 
 use super::shaders::installed;
@@ -54,6 +55,25 @@ pub fn isolated(program: impl AsRef<std::ffi::OsStr>) -> Command {
     // Many cases break one rule with a module that is invalid in other ways too. `--validate` overrides this.
     command.env("SPIRVET_NO_VALIDATE", "1");
     command
+}
+
+/// The variables that pick the Khronos layer under `KHRONOS_PREFIX`, where scripts/common.sh has set that.
+pub fn newest_khronos() -> Vec<(&'static str, OsString)> {
+    let Some(prefix) = std::env::var_os("KHRONOS_PREFIX").map(PathBuf::from) else { return Vec::new() };
+    // It needs its own C++ library, and a driver would load the system's first.
+    let libraries = ["libstdc++.so.6", "libVkLayer_khronos_validation.so"].map(|name| prefix.join("lib").join(name));
+    vec![
+        ("VK_LAYER_PATH", prefix.join("share/vulkan/explicit_layer.d").into()),
+        ("LD_PRELOAD", std::env::join_paths(libraries).unwrap()),
+    ]
+}
+
+/// Of the Khronos layer that this process would load.
+pub fn khronos_version() -> [u32; 3] {
+    let layers = unsafe { ash::Entry::load().unwrap().enumerate_instance_layer_properties().unwrap() };
+    let layer = layers.iter().find(|layer| layer.layer_name_as_c_str().unwrap().to_str() == Ok(KHRONOS));
+    let version = layer.expect("the Khronos layer is installed").spec_version;
+    [vk::api_version_major, vk::api_version_minor, vk::api_version_patch].map(|part| part(version))
 }
 
 pub const SPIRVET: &str = env!("CARGO_BIN_EXE_spirvet");
