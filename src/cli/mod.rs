@@ -2,6 +2,7 @@
 
 #![deny(unsafe_code)]
 
+mod cache;
 mod check;
 mod explain;
 mod init;

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+use super::cache;
 use crate::device::Device;
 use crate::report::{Context, Finding};
 use crate::rules::rehearsed::{self, Coverage, Request};
@@ -37,9 +38,14 @@ pub struct Rehearsed {
 
 impl Rehearsed {
     pub fn of(devices: &[Arc<Device>], request: &Request, context: impl FnOnce() -> Context) -> Option<Self> {
-        let mut judge = Judge::new(devices, Severity::Info);
-        let coverage = rehearsed::rehearse(&mut judge, request)?;
-        Some(Self { coverage, findings: Finding::all_of(judge.into_faults(), context, request.module) })
+        let digests = || Vec::from_iter(devices.iter().map(|device| device.digest()));
+        let question = || Some(("rehearsal", request.module.hash(), request, digests()));
+        let rehearse = || {
+            let mut judge = Judge::new(devices, Severity::Info);
+            Some((rehearsed::rehearse(&mut judge, request)?, judge.into_faults()))
+        };
+        let (coverage, faults) = cache::recall(question, rehearse, Option::is_some)?;
+        Some(Self { coverage, findings: Finding::all_of(faults, context, request.module) })
     }
 }
 

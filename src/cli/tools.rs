@@ -10,6 +10,7 @@ use std::process::{Child, Command, ExitStatus, Stdio};
 use std::sync::mpsc::{self, Receiver};
 use std::time::{Duration, Instant};
 
+use super::cache::Stamp;
 use crate::os;
 
 /// Of each of stdout and stderr. The rest is read and dropped.
@@ -60,6 +61,11 @@ impl Tool {
         let file = [name, std::env::consts::EXE_SUFFIX].concat();
         let path = on_path.chain(sdk).map(|folder| folder.join(&file)).find(|path| os::process::is_program(path))?;
         Some(Self { path })
+    }
+
+    /// For the cache, which also needs its version: the file may only start the real program.
+    pub fn stamp(&self) -> Option<Stamp> {
+        Stamp::of(&self.path)
     }
 
     /// What it prints for a flag such as `--version`, on either stream. An error goes on from the program's name.

@@ -16,6 +16,7 @@ mod unknowns;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
+use std::sync::OnceLock;
 
 pub use generated::{FEATURE_STRUCTS, Feature};
 use limits::LIMIT_COUNT;
@@ -133,6 +134,7 @@ pub struct Device {
     /// The same target, if all that its data leaves open turned out badly. In the device itself, it turns out well.
     worst_case: Option<Box<Device>>,
     is_worst_case: bool,
+    digest: OnceLock<u128>,
 }
 
 impl Device {
@@ -161,7 +163,18 @@ impl Device {
             features[feature as usize] = true;
         }
         let allowed = Allowed::of(&enabled);
-        Self { name, origin, enabled, supported, limits, features, allowed, worst_case: None, is_worst_case: false }
+        Self {
+            name,
+            origin,
+            enabled,
+            supported,
+            limits,
+            features,
+            allowed,
+            worst_case: None,
+            is_worst_case: false,
+            digest: OnceLock::new(),
+        }
     }
 
     /// What objects here and not on the device itself is unknown.
@@ -174,6 +187,14 @@ impl Device {
     #[inline]
     pub fn is_worst_case(&self) -> bool {
         self.is_worst_case
+    }
+
+    /// A hash of all that a rule can learn of it.
+    pub fn digest(&self) -> u128 {
+        *self.digest.get_or_init(|| {
+            let all = (&self.name, self.origin, &self.enabled, &self.supported, self.worst_case().map(Self::digest));
+            xxhash_rust::xxh3::xxh3_128(&serde_json::to_vec(&all).expect("its maps have plain keys"))
+        })
     }
 
     /// The version in force.

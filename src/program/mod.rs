@@ -27,6 +27,8 @@ pub use decode::decode;
 pub use steps::{Access, Action, Hazard, NOWHERE, Opaque, Operand, Place, Step, Tile};
 pub use types::{Part, Types};
 
+use serde::{Deserialize, Serialize};
+
 use crate::spirv::{BuiltIn, Id, Offset, StorageClass};
 
 /// Holds up to 32 bits for each invocation. A 64-bit scalar takes two.
@@ -46,7 +48,7 @@ pub type Pair = [Register; 2];
 pub const END: u32 = u32::MAX;
 
 /// Why a stage cannot be decoded.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Undecodable {
     /// An array is too large.
     Memory,

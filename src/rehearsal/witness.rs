@@ -1,11 +1,13 @@
 //! What a rehearsal returns.
 
+use serde::{Deserialize, Serialize};
+
 use super::Guess;
 use crate::program::Undecodable;
 use crate::spirv::{Id, Offset};
 
 /// Why a stage cannot be rehearsed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Omission {
     Invocations,
     Undecodable(Undecodable),

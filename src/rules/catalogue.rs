@@ -233,3 +233,19 @@ pub fn is_named_by(id: &str, typed: &str) -> bool {
         || id.eq_ignore_ascii_case(typed)
         || typed.parse().is_ok_and(|number| number_of(id) == Some(number))
 }
+
+/// Stores an entry as its id.
+pub(super) mod by_id {
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    use super::{CATALOGUE, Entry};
+
+    pub fn serialize<S: Serializer>(entry: &Entry, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_str(&entry.id)
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<&'static Entry, D::Error> {
+        let id = String::deserialize(deserializer)?;
+        CATALOGUE.iter().find(|entry| entry.id == id).ok_or_else(|| serde::de::Error::custom("no such rule"))
+    }
+}

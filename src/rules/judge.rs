@@ -3,6 +3,8 @@
 use std::fmt::{self, Display, Write};
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use super::catalogue::{Citation, Entry};
 use super::{Severity, notices};
 use crate::device::{Device, Feature, Kind, Limit, Origin, SUBGROUP_SIZES, Shortfall, Stage};
@@ -12,7 +14,9 @@ use crate::text;
 /// More faults than anyone would read from one call.
 const MAX_FAULTS: usize = 1000;
 
+#[derive(Serialize, Deserialize)]
 pub struct Fault {
+    #[serde(with = "super::catalogue::by_id")]
     pub rule: &'static Entry,
     pub severity: Severity,
     pub claim: Claim,
@@ -26,7 +30,7 @@ pub struct Fault {
 }
 
 /// What a rule found.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Claim {
     pub message: String,
     /// Tells apart faults of one rule in one shader. Baselines store it, so it must not change with the wording.

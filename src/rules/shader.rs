@@ -25,6 +25,7 @@ pub struct SubgroupSetup {
     pub required_size: Option<u32>,
 }
 
+#[derive(Serialize)]
 pub struct StageSetup<'a> {
     pub route: Route,
     pub subgroups: SubgroupSetup,

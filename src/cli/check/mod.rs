@@ -33,6 +33,8 @@ pub struct Options {
     #[arg(value_name = "PATH")]
     paths: Vec<PathBuf>,
     #[command(flatten)]
+    cache: super::cache::Options,
+    #[command(flatten)]
     project: project::Options,
     #[command(flatten)]
     report: outcome::Options,
@@ -85,6 +87,7 @@ fn check_file(checker: &Checker, path: &Path, is_named: bool, buffer: &mut Vec<u
 }
 
 pub fn check(options: Options) -> Status {
+    options.cache.apply();
     // A folder that was saved from a run, or another project, brings its own file.
     let own_file = match &options.paths[..] {
         [folder] => Some(folder.join(project::file::NAME)).filter(|file| file.is_file()),

@@ -27,6 +27,8 @@ use crate::os::deadline::Deadline;
 #[derive(clap::Args)]
 pub struct Options {
     #[command(flatten)]
+    cache: super::cache::Options,
+    #[command(flatten)]
     project: project::Options,
     /// Make a dry run in which the device looks like this target, once for each (repeatable)
     #[arg(long = "as", value_name = "TARGET", conflicts_with = "targets")]
@@ -72,6 +74,7 @@ struct Run<'a> {
 }
 
 pub fn run(mut options: Options) -> Status {
+    options.cache.apply();
     if options.prune_unseen && !options.report.changes_baseline() {
         return Err("--prune-unseen needs --prune-baseline or --write-baseline".into());
     }

@@ -5,6 +5,8 @@ use std::path::{Component, Path, PathBuf};
 use std::sync::OnceLock;
 use std::time::Duration;
 
+use serde::Serialize;
+
 use super::source::MAX_MEBIBYTES;
 use super::{Failure, Language, Recipe, Source, Version, file_names};
 use crate::cli::tools::Tool;
@@ -18,6 +20,8 @@ const HLSL_SHADER_MODEL: &str = "6_6";
 #[derive(Default)]
 pub struct Compilers {
     by_language: [OnceLock<Option<(&'static str, Tool)>>; 4],
+    /// What each prints as its version.
+    versions: [OnceLock<Option<String>>; 4],
 }
 
 impl Language {
@@ -51,6 +55,16 @@ impl Compilers {
 
     pub fn has(&self, language: Language) -> bool {
         language == Language::Wgsl || self.find(language).is_some()
+    }
+
+    /// What tells the compiler from any other. Our own build stands for naga.
+    pub(super) fn identity(&self, language: Language) -> Option<impl Serialize> {
+        if language == Language::Wgsl {
+            return Some(None);
+        }
+        let (name, tool) = self.find(language)?;
+        let ask = || tool.ask(if language == Language::Slang { "-version" } else { "--version" }).ok();
+        Some(Some((name, tool.stamp()?, self.versions[language as usize].get_or_init(ask).as_ref()?)))
     }
 
     pub(super) fn run(&self, source: &Source, recipe: &Recipe, version: Version) -> Result<Vec<u8>, Failure> {

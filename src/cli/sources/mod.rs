@@ -19,10 +19,11 @@ pub use source::{Language, Source, is_source};
 pub use stage::Stage;
 pub use wgsl::override_keys;
 
+use super::cache::Key;
 use crate::spirv::{self, Module, Op};
 
 /// All that decides how a source becomes one module.
-#[derive(Clone, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Recipe {
     pub include: Vec<PathBuf>,
     /// Each name once.
@@ -104,11 +105,25 @@ impl Source {
 
 impl Compilers {
     pub fn compile(&self, source: &Source, recipe: &Recipe) -> Result<Compiled, Failure> {
-        let module = self.at_lowest_version(source, recipe)?;
+        let inputs = std::cell::LazyCell::new(|| source.possible_inputs(&recipe.include));
+        let key = Key::of(|| {
+            let (folder, compiler) = (std::env::current_dir().ok()?, self.identity(source.language)?);
+            Some(("source", folder, &source.path, format!("{recipe:?}"), compiler, inputs.as_ref()?))
+        });
+        let known = key.and_then(Key::read).and_then(|code| Module::parse(&code, Vec::with_capacity).ok());
+        let key = key.filter(|_| known.is_none());
+        let module = known.map_or_else(|| self.at_lowest_version(source, recipe), Ok)?;
         let mut files_read = source.includes(&recipe.include).files;
         // A macro may name an include, which only the compiler sees.
         let named = module.source_files().map(PathBuf::from).chain([source.path.clone()]);
         files_read.extend(named.filter_map(|file| Path::canonicalize(&file).ok()));
+        if let Some((key, inputs)) = key.and_then(|key| Some((key, inputs.as_ref()?))) {
+            let foreseen = BTreeSet::from_iter(inputs.keys().filter_map(|file| file.canonicalize().ok()));
+            // A file may have been saved while the compiler ran.
+            if files_read.is_subset(&foreseen) && source.possible_inputs(&recipe.include).as_ref() == Some(inputs) {
+                key.write(module.bytes());
+            }
+        }
         Ok(Compiled { module, files_read })
     }
 

@@ -2,11 +2,12 @@
 //!
 //! No preprocessor runs here, so the text counts whole, whatever `#if` leaves out. The compiler has the last word.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use super::stage::{COMPUTE, Stage};
+use crate::cli::cache;
 use crate::spirv::{MAGIC, blank_comments};
 use crate::text;
 
@@ -197,6 +198,33 @@ impl Source {
             }
         }
         includes
+    }
+
+    /// The hash of every file that a compiler might read. Compilers search in different orders, so each name counts in
+    /// each folder. `None` where a macro names an include, or a file cannot be read.
+    pub fn possible_inputs(&self, folders: &[PathBuf]) -> Option<BTreeMap<PathBuf, u128>> {
+        let given = folders.iter().map(|folder| &**folder).chain([".".as_ref()]);
+        let mut places = BTreeSet::from_iter(given.filter_map(|folder| folder.canonicalize().ok()));
+        let (mut names, mut inputs) = (BTreeSet::new(), BTreeMap::new());
+        let mut pending = vec![std::path::absolute(&self.path).ok()?];
+        while !pending.is_empty() {
+            for file in pending.drain(..) {
+                let folder = file.parent()?.canonicalize().ok()?;
+                if inputs.insert(folder.join(file.file_name()?), cache::hash_of_file(&file)?).is_none() {
+                    let code = code_of(&file).ok()?;
+                    directives(&code, "include").all(|rest| rest.starts_with(['"', '<'])).then_some(())?;
+                    let named = included_names(&code, self.language);
+                    names.extend(named.into_iter().flat_map(|name| [name.replace('_', "-"), name]));
+                    places.insert(folder);
+                }
+            }
+            let found = places.iter().flat_map(|folder| names.iter().map(|name| folder.join(name)));
+            let resolved = |file: PathBuf| Some(file.parent()?.canonicalize().ok()?.join(file.file_name()?));
+            pending.extend(
+                found.filter(|file| file.is_file()).filter_map(resolved).filter(|file| !inputs.contains_key(file)),
+            );
+        }
+        Some(inputs)
     }
 }
 

@@ -3,8 +3,9 @@
 use std::time::Duration;
 
 use super::{Verdict, complaint};
+use crate::cli::cache;
 use crate::cli::tools::Tool;
-use crate::spirv::{Module, Op};
+use crate::spirv::{Module, Op, hash_of};
 use crate::text::of_path;
 
 /// These allow whatever some device allows. A release gets those that its help lists.
@@ -26,6 +27,8 @@ pub struct Validator {
     tool: Tool,
     /// "spirv-val 2025.5".
     pub name: String,
+    /// All that it says of its version.
+    version: String,
     arguments: Vec<String>,
     time_limit: Duration,
 }
@@ -40,10 +43,15 @@ impl Validator {
         let flags = LENIENCE.into_iter().filter(|flag| help.contains(flag));
         let arguments = flags.chain(["--target-env", &format!("vulkan1.{minor}"), "-"]).map(String::from).collect();
         let name = format!("spirv-val {}", release(&version).unwrap_or("of an unknown version"));
-        Ok(Self { tool, name, arguments, time_limit: TIME_LIMIT })
+        Ok(Self { tool, name, version, arguments, time_limit: TIME_LIMIT })
     }
 
     pub fn verdict(&self, code: &[u8]) -> Verdict {
+        let question = || Some(("validation", hash_of(code), self.tool.stamp()?, &self.version, &self.arguments));
+        cache::recall(question, || self.run(code), |verdict| !matches!(verdict, Verdict::Failed(_)))
+    }
+
+    fn run(&self, code: &[u8]) -> Verdict {
         let module = Module::parse(code, Vec::with_capacity).ok();
         let input = module.as_ref().map(without_language);
         let input = input.as_deref().map_or(code, bytemuck::cast_slice);
@@ -80,6 +88,7 @@ fn without_language(module: &Module) -> Vec<u32> {
 #[test]
 fn a_tool_that_hangs_gives_no_verdict() {
     let (tool, time_limit) = (Tool::find("sleep").unwrap(), Duration::from_millis(50));
-    let validator = Validator { tool, name: String::new(), arguments: vec!["600".into()], time_limit };
+    let validator =
+        Validator { tool, name: String::new(), version: String::new(), arguments: vec!["600".into()], time_limit };
     assert_eq!(validator.verdict(b"code"), Verdict::Failed("did not end in 0.05 s".into()));
 }

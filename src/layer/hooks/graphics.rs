@@ -90,12 +90,13 @@ impl<'a> Graphics<'a> {
         let has_assembly = !(has_dynamic_topology && self.is_dynamic(Dynamic::PRIMITIVE_RESTART_ENABLE));
         // SAFETY: the vertex input is needed, and each state is read only where part of it is not dynamic.
         unsafe {
-            let state = (!self.is_dynamic(Dynamic::VERTEX_INPUT_EXT)).then(|| self.info.p_vertex_input_state.as_ref());
-            let attributes = state.flatten().map(|state| {
+            let has_attributes = !self.is_dynamic(Dynamic::VERTEX_INPUT_EXT);
+            let state = if has_attributes { self.info.p_vertex_input_state.as_ref() } else { None };
+            let attributes = state.map(|state| {
                 let all = raw::slice(state.p_vertex_attribute_descriptions, state.vertex_attribute_description_count);
                 all.iter().map(|found| Attribute { location: found.location, format: found.format.as_raw() }).collect()
             });
-            let assembly = has_assembly.then(|| self.info.p_input_assembly_state.as_ref()).flatten();
+            let assembly = if has_assembly { self.info.p_input_assembly_state.as_ref() } else { None };
             let points = assembly.filter(|assembly| assembly.topology == vk::PrimitiveTopology::POINT_LIST);
             Some(VertexInput {
                 attributes,

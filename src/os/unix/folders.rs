@@ -12,6 +12,12 @@ pub fn user_data() -> Option<PathBuf> {
     variable("XDG_DATA_HOME").map(PathBuf::from).or_else(|| Some(env::home_dir()?.join(".local/share")))
 }
 
+pub fn user_cache() -> Option<PathBuf> {
+    let usual = if cfg!(target_os = "macos") { "Library/Caches" } else { ".cache" };
+    let stated = variable("XDG_CACHE_HOME").map(PathBuf::from).filter(|folder| folder.is_absolute());
+    stated.or_else(|| Some(env::home_dir()?.join(usual)))
+}
+
 /// The file of that name that vkconfig has left.
 pub fn layer_settings(name: &str) -> Option<PathBuf> {
     Some(user_data()?.join("vulkan/settings.d").join(name))

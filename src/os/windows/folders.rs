@@ -11,6 +11,10 @@ pub fn user_data() -> Option<PathBuf> {
     env::var_os(if process::has_high_integrity() { "ProgramFiles" } else { "LOCALAPPDATA" }).map(PathBuf::from)
 }
 
+pub fn user_cache() -> Option<PathBuf> {
+    Some(PathBuf::from(env::var_os("LOCALAPPDATA")?).join("cache"))
+}
+
 /// The file of that name that vkconfig has left.
 pub fn layer_settings(name: &str) -> Option<PathBuf> {
     registry::heeded("Settings", name).find(|file| file.is_file())

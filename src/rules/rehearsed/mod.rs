@@ -9,6 +9,8 @@ use std::fmt::{self, Write};
 use sizes::Plan;
 use witnesses::{Account, Writer};
 
+use serde::{Deserialize, Serialize};
+
 use super::subgroups::hazards;
 use super::subgroups::size::EffectiveSize;
 use super::{Claim, Judge, Severity, Shader, StageSetup, notices};
@@ -18,8 +20,10 @@ use crate::rehearsal::{Dispatch, MAX_INVOCATIONS, Omission, Rehearsal, Width};
 use crate::spirv::{Constants, Module, WorkgroupSize};
 use crate::text;
 
-#[derive(Clone, Copy)]
+/// With the module and the devices, it is all that a rehearsal depends on.
+#[derive(Clone, Copy, Serialize)]
 pub struct Request<'a> {
+    #[serde(skip)]
     pub module: &'a Module,
     pub entry: usize,
     pub setup: &'a StageSetup<'a>,
@@ -32,14 +36,14 @@ pub struct Request<'a> {
 }
 
 /// The later one says more.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Coverage {
     Whole,
     CutShort,
     LeftOut(Reason),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Reason {
     SizeNotGiven,
     /// Other rules say what is wrong with it.

@@ -10,6 +10,8 @@ use rspirv::grammar::OperandKind;
 use rspirv::grammar::reflect::is_block_terminator;
 use rspirv::spirv::{GroupOperation, SourceLanguage};
 
+use serde::{Deserialize, Serialize};
+
 use super::comments::{Allowance, Comment};
 use super::origin::DEBUG_SOURCE;
 use super::text::{SourceText, find_identifier};
@@ -24,7 +26,7 @@ const MAX_WRAPPERS: usize = 8;
 const LEADING_LINES: u32 = 16;
 
 /// What a finding points at.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Place {
     Instruction(Offset),
     /// A variable or constant, or a member of a block; with an instruction that is known to use it.

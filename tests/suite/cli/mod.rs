@@ -2,6 +2,7 @@
 
 mod adoption;
 mod baselines;
+mod cache;
 pub mod check;
 mod commands;
 mod comments;
@@ -15,6 +16,6 @@ mod probe;
 mod project;
 mod run;
 mod saving;
-mod sources;
+pub mod sources;
 mod stored;
 mod validation;

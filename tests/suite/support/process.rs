@@ -52,6 +52,8 @@ pub fn isolated(program: impl AsRef<std::ffi::OsStr>) -> Command {
         }
     }
     command.envs(Driver::Lavapipe.environment()).env("XDG_DATA_HOME", "/nonexistent");
+    // Not even root can make a folder there.
+    command.env("XDG_CACHE_HOME", "/dev/null");
     // Many cases break one rule with a module that is invalid in other ways too. `--validate` overrides this.
     command.env("SPIRVET_NO_VALIDATE", "1");
     command
