@@ -11,6 +11,7 @@ mod dry_runs;
 mod embedded;
 mod following;
 mod init;
+mod manual;
 mod messages;
 mod probe;
 mod project;
