@@ -9,9 +9,8 @@ jobs:
       - uses: OWNER/spirvet@v0.1.0
         with:
           version: 0.1.0
-      - run: sudo apt-get update && sudo apt-get install -y glslang-tools libvulkan1 mesa-vulkan-drivers
-      - run: for source in shaders/*.comp; do glslangValidator --target-env vulkan1.2 -g "$source" -o "$source.spv"; done
-      - run: spirvet check shaders --target desktop --format github --summary "$GITHUB_STEP_SUMMARY"
+      - run: sudo apt-get update && sudo apt-get install -y glslang-tools spirv-tools libvulkan1 mesa-vulkan-drivers
+      - run: spirvet check shaders --validate --target desktop --format github --summary "$GITHUB_STEP_SUMMARY"
       - run: spirvet run --target desktop --format github --summary "$GITHUB_STEP_SUMMARY" -- ./run-tests
 
   with-gpu:
@@ -25,7 +24,6 @@ jobs:
       - uses: OWNER/spirvet@v0.1.0
         with:
           version: 0.1.0
-      - run: for source in shaders/*.comp; do glslangValidator --target-env vulkan1.2 -g "$source" -o "$source.spv"; done
       - run: spirvet probe
       - run: spirvet run --target desktop --format sarif --output spirvet.sarif -- ./run-tests
       # A run that broke off would close the alerts of the shaders that it never reached.

@@ -2,10 +2,9 @@
 spirvet:
   image: python:3.13-trixie
   script:
-    - apt-get update && apt-get install -y glslang-tools libvulkan1 mesa-vulkan-drivers
+    - apt-get update && apt-get install -y glslang-tools spirv-tools libvulkan1 mesa-vulkan-drivers
     - pip install "$SPIRVET_WHEEL"
-    - for source in shaders/*.comp; do glslangValidator --target-env vulkan1.2 -g "$source" -o "$source.spv"; done
-    - spirvet check shaders --target desktop --format junit --output spirvet-check.xml
+    - spirvet check shaders --validate --target desktop --format junit --output spirvet-check.xml
     - spirvet run --target desktop --format junit --output spirvet-run.xml -- ./run-tests
   artifacts:
     when: always
