@@ -5,7 +5,6 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use comfy_table::{Table, presets};
 
-use super::summary::Summary;
 use super::{Context, Finding, Hash};
 use crate::rules::Severity;
 use crate::rules::catalogue::number_of;
@@ -81,9 +80,13 @@ impl Row {
 }
 
 impl<'a> Matrix<'a> {
-    /// `None` without targets.
-    pub fn new(summary: &Summary<'a>) -> Option<Self> {
-        let Summary { targets: requested, findings, hidden, unjudged, .. } = *summary;
+    /// `None` without targets. The `hidden` findings are accepted or ignored.
+    pub fn new(
+        requested: &'a [String],
+        findings: &[&'a Finding],
+        hidden: &[&'a Finding],
+        unjudged: &[Unjudged],
+    ) -> Option<Self> {
         let mut targets: Vec<&str> = Vec::new();
         for name in requested.iter().chain(findings.iter().flat_map(|finding| &finding.targets)) {
             targets.extend((!targets.contains(&&**name)).then_some(&**name));

@@ -67,13 +67,17 @@ impl Summary<'_> {
         notes
     }
 
+    fn matrix(&self) -> Option<Matrix<'_>> {
+        Matrix::new(self.targets, self.findings, self.hidden, self.unjudged)
+    }
+
     pub fn terminal(&self) -> String {
         let mut text = format!("spirvet: {}\n", self.headline());
         for (severity, id, distinct, seen) in self.by_rule() {
             let repeats = if seen > distinct as u64 { format!(" (seen {seen} times)") } else { String::new() };
             _ = writeln!(text, "{distinct:>6}  {:<7}  {}{repeats}", severity.to_string(), escape(id));
         }
-        if let Some(matrix) = Matrix::new(self) {
+        if let Some(matrix) = self.matrix() {
             _ = write!(text, "\n{}", matrix.terminal());
         }
         self.gaps().iter().chain(self.notes).fold(text, |text, note| text + "note: " + &escape(note) + "\n")
@@ -87,7 +91,7 @@ impl Summary<'_> {
         for (severity, id, distinct, seen) in self.by_rule() {
             _ = writeln!(text, "| {} | {severity} | {distinct} | {seen} |", markdown_text(id));
         }
-        if let Some(matrix) = Matrix::new(self) {
+        if let Some(matrix) = self.matrix() {
             _ = write!(text, "\n{}", matrix.markdown());
         }
         self.gaps().iter().chain(self.notes).fold(text, |text, note| text + "\nNote: " + &markdown_text(note) + "\n")

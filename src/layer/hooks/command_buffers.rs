@@ -19,7 +19,7 @@ pub unsafe extern "system-unwind" fn allocate(
         let result = call_down!(state.next.allocate_commands, device, info, buffers);
         if result == vk::Result::SUCCESS {
             for &commands in raw::slice(buffers, (*info).command_buffer_count) {
-                state.recordings.add(&state, (*info).command_pool, commands);
+                state.add_recording((*info).command_pool, commands);
             }
         }
         result

@@ -11,7 +11,7 @@ use super::buffers::Buffers;
 use super::next::{DeviceFunctions, RayFunctions};
 use super::objects::{Objects, Registry};
 use super::pipelines::{Deferred, Launchable, PipelineLayout};
-use super::recordings::Recordings;
+use super::recordings::{self, Recordings};
 use super::rehearsals::Watches;
 use crate::channel;
 use crate::report::{Context, Hash};
@@ -20,6 +20,8 @@ use crate::rules::resources::layouts::SetLayout;
 use crate::spirv::Module;
 
 pub static DEVICES: Registry<Device> = Registry::new();
+
+pub type Recording = recordings::Recording<Device>;
 
 pub struct Device {
     pub handle: vk::Device,
@@ -44,7 +46,7 @@ pub struct Device {
     /// For each subpass, whether it has a depth or stencil attachment.
     pub render_passes: Objects<Box<[bool]>>,
     pub deferred: Deferred,
-    pub recordings: Recordings,
+    pub recordings: Recordings<Self>,
     pub buffers: Buffers,
     pub(super) watches: Watches,
     /// The next layer's function for each unchecked command that has gone by.
@@ -79,11 +81,15 @@ impl Device {
             layouts: Objects::default(),
             render_passes: Objects::default(),
             deferred: Deferred::default(),
-            recordings: Recordings::default(),
+            recordings: Recordings::new(),
             buffers: Buffers::default(),
             watches: Watches::default(),
             passed_over: RwLock::default(),
         }
+    }
+
+    pub fn add_recording(&self, pool: vk::CommandPool, commands: vk::CommandBuffer) -> *const Recording {
+        self.recordings.add(self, self.instance.rehearses, pool, commands)
     }
 
     pub fn rename(&self, kind: vk::ObjectType, handle: u64, name: Option<String>) {

@@ -12,14 +12,14 @@ pub mod next;
 mod objects;
 mod parts;
 mod pipelines;
+mod recording_cache;
 mod recordings;
 mod rehearsals;
 
 pub use bindings::{BindPoint, Binding, Bindings};
 pub use creation::{CheckedStage, Creation, Source, StageRequest};
-pub use device::{DEVICES, Device};
+pub use device::{DEVICES, Device, Recording};
 pub use instance::{INSTANCES, Instance};
 pub use objects::DispatchKey;
 pub use parts::{Parts, VertexInput};
 pub use pipelines::{Checked, Pending, PipelineLayout};
-pub use recordings::Recording;

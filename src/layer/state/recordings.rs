@@ -1,7 +1,5 @@
-//! Finds a command buffer's state without a lock, so that recording threads never wait for each other.
+//! The state of a device's command buffers. Each points back to the device, of which this file knows nothing.
 
-use std::cell::Cell;
-use std::ptr;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -11,15 +9,13 @@ use parking_lot::RwLock;
 
 use super::bindings::Bindings;
 use super::buffers::RecentBuffers;
-use super::device::{DEVICES, Device};
 use super::labels::Labels;
 use super::rehearsals::PushConstants;
 use crate::channel;
-use crate::rules::launches::indirect::Arguments;
 
 /// On cache lines of its own.
 #[repr(align(128))]
-pub struct Recording {
+pub struct Recording<Device> {
     device: *const Device,
     pub bindings: Bindings,
     pub labels: Labels,
@@ -31,71 +27,34 @@ pub struct Recording {
 }
 
 // SAFETY: Vulkan lets only one thread at a time use a command buffer, and the device outlives it.
-unsafe impl Send for Recording {}
+unsafe impl<Device> Send for Recording<Device> {}
 // SAFETY: as above.
-unsafe impl Sync for Recording {}
+unsafe impl<Device> Sync for Recording<Device> {}
 
-struct Entry {
+struct Entry<Device> {
     pool: vk::CommandPool,
     name: Option<String>,
-    recording: Arc<Recording>,
+    recording: Arc<Recording<Device>>,
 }
 
-#[derive(Default)]
-struct Tables {
-    entries: HashMap<vk::CommandBuffer, Entry>,
+struct Tables<Device> {
+    entries: HashMap<vk::CommandBuffer, Entry<Device>>,
     pools: HashMap<vk::CommandPool, HashSet<vk::CommandBuffer>>,
 }
 
-#[derive(Default)]
-pub struct Recordings(RwLock<Tables>);
+pub struct Recordings<Device>(RwLock<Tables<Device>>);
 
 /// Goes up before any recording is freed, which makes every thread look its command buffers up again.
 #[repr(align(128))]
 struct Epoch(AtomicU64);
 static EPOCH: Epoch = Epoch(AtomicU64::new(1));
 
-const CACHED: usize = 8;
-
-thread_local! {
-    /// It has no destructor, which would tie the library to the thread.
-    static CACHE: [Cell<(u64, vk::CommandBuffer, *const Recording)>; CACHED] =
-        const { [const { Cell::new((0, vk::CommandBuffer::null(), ptr::null())) }; CACHED] };
+#[inline]
+pub fn epoch() -> u64 {
+    EPOCH.0.load(Ordering::Acquire)
 }
 
-impl Recording {
-    /// # Safety
-    /// The command buffer is live, and the result is used only during the call that was given it.
-    #[inline]
-    pub unsafe fn of<'a>(commands: vk::CommandBuffer) -> Option<&'a Self> {
-        let epoch = EPOCH.0.load(Ordering::Acquire);
-        let slot = (commands.as_raw().wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as usize % CACHED;
-        let mut cached = CACHE.with(|cache| cache[slot].get());
-        // SAFETY: the caller's promise. Nothing has been freed since the pointer was cached.
-        unsafe {
-            if (cached.0, cached.1) != (epoch, commands) {
-                cached = (epoch, commands, Self::look_up(commands)?);
-                CACHE.with(|cache| cache[slot].set(cached));
-            }
-            Some(&*cached.2)
-        }
-    }
-
-    /// # Safety
-    /// The command buffer is live.
-    #[cold]
-    unsafe fn look_up(commands: vk::CommandBuffer) -> Option<*const Self> {
-        // SAFETY: the caller's promise.
-        let device = unsafe { DEVICES.of(commands) }?;
-        let known = device.recordings.0.read().entries.get(&commands).map(|entry| Arc::as_ptr(&entry.recording));
-        Some(known.unwrap_or_else(|| device.recordings.add(&device, vk::CommandPool::null(), commands)))
-    }
-
-    #[inline]
-    pub fn arguments(&self, buffer: vk::Buffer, offset: u64) -> Arguments {
-        self.buffers.arguments(&self.device().buffers, buffer, offset)
-    }
-
+impl<Device> Recording<Device> {
     #[inline]
     pub fn device(&self) -> &Device {
         // SAFETY: the device owns its recordings.
@@ -103,7 +62,11 @@ impl Recording {
     }
 }
 
-impl Tables {
+impl<Device> Tables<Device> {
+    fn new() -> Self {
+        Self { entries: HashMap::default(), pools: HashMap::default() }
+    }
+
     fn remove(&mut self, commands: vk::CommandBuffer) {
         if let Some(entry) = self.entries.remove(&commands) {
             EPOCH.0.fetch_add(1, Ordering::Release);
@@ -114,14 +77,28 @@ impl Tables {
     }
 }
 
-impl Recordings {
-    pub fn add(&self, device: &Device, pool: vk::CommandPool, commands: vk::CommandBuffer) -> *const Recording {
+impl<Device> Recordings<Device> {
+    pub fn new() -> Self {
+        Self(RwLock::new(Tables::new()))
+    }
+
+    pub fn find(&self, commands: vk::CommandBuffer) -> Option<*const Recording<Device>> {
+        self.0.read().entries.get(&commands).map(|entry| Arc::as_ptr(&entry.recording))
+    }
+
+    pub fn add(
+        &self,
+        device: &Device,
+        rehearses: bool,
+        pool: vk::CommandPool,
+        commands: vk::CommandBuffer,
+    ) -> *const Recording<Device> {
         let launches = channel::joined().map(|channel| channel.counters().take_stripe());
         let recording = Arc::new(Recording {
             device,
             bindings: Bindings::default(),
             labels: Labels::default(),
-            pushed: device.instance.rehearses.then(Box::default),
+            pushed: rehearses.then(Box::default),
             buffers: RecentBuffers::default(),
             launches,
         });
@@ -147,7 +124,7 @@ impl Recordings {
 
     pub fn forget_all(&self) {
         EPOCH.0.fetch_add(1, Ordering::Release);
-        *self.0.write() = Tables::default();
+        *self.0.write() = Tables::new();
     }
 
     pub fn name(&self, commands: vk::CommandBuffer) -> Option<String> {
