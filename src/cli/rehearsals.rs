@@ -1,13 +1,17 @@
 //! What `check` and `run` share of rehearsing: its options, and making one account of many stages.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
+
+use parking_lot::Mutex;
+use serde::Serialize;
+use xxhash_rust::xxh3::xxh3_128;
 
 use super::cache;
 use crate::device::Device;
 use crate::report::{Context, Finding};
 use crate::rules::rehearsed::{self, Coverage, Request};
-use crate::rules::{Judge, Severity};
+use crate::rules::{Fault, Judge, Severity};
 use crate::text::counted;
 
 #[derive(Clone, Copy, clap::Args)]
@@ -38,15 +42,25 @@ pub struct Rehearsed {
 
 impl Rehearsed {
     pub fn of(devices: &[Arc<Device>], request: &Request, context: impl FnOnce() -> Context) -> Option<Self> {
-        let digests = || Vec::from_iter(devices.iter().map(|device| device.digest()));
-        let question = || Some(("rehearsal", request.module.hash(), request, digests()));
+        let digests = Vec::from_iter(devices.iter().map(|device| device.digest()));
+        let question = ("rehearsal", request.module.hash(), request, digests);
         let rehearse = || {
             let mut judge = Judge::new(devices, Severity::Info);
             Some((rehearsed::rehearse(&mut judge, request)?, judge.into_faults()))
         };
-        let (coverage, faults) = cache::recall(question, rehearse, Option::is_some)?;
+        let (coverage, faults) = once(&question, || cache::recall(|| Some(&question), rehearse, Option::is_some))?;
         Some(Self { coverage, findings: Finding::all_of(faults, context, request.module) })
     }
+}
+
+type Answer = Option<(Coverage, Vec<Fault>)>;
+
+/// Builds often hold one module under several names. A thread that meets it meanwhile waits for the answer.
+fn once(question: &impl Serialize, work: impl FnOnce() -> Answer) -> Answer {
+    static ANSWERS: Mutex<BTreeMap<u128, Arc<OnceLock<Answer>>>> = Mutex::new(BTreeMap::new());
+    let Ok(question) = serde_json::to_vec(question) else { return work() };
+    let answer = ANSWERS.lock().entry(xxh3_128(&question)).or_default().clone();
+    answer.get_or_init(work).clone()
 }
 
 /// "rehearsed 10 stages, 2 of them cut short by the budget; left out 1, because ...".

@@ -126,7 +126,6 @@ pub struct Memory {
 pub struct Move {
     pub to: Register,
     pub from: Register,
-    pub keeps_others: bool,
 }
 
 #[derive(Clone)]
@@ -167,10 +166,6 @@ pub struct Program {
     /// Specialization constants that divide by zero, and that live code or a type needs.
     pub divisions_by_zero: Vec<Offset>,
     pub uses_subgroups: bool,
-    // The rehearsal's own. These three and `Move::keeps_others` are not for other readers.
-    pub size: [u32; 3],
-    pub exchanged_reads: Vec<Offset>,
-    pub last_use: Vec<u32>,
 }
 
 impl Program {

@@ -54,6 +54,8 @@ impl Format {
 
     #[inline(always)]
     pub fn of_float(self, value: f64) -> u64 {
+        // Which NaN comes of two depends on the processor and its instructions.
+        let value = if value.is_nan() { f64::NAN } else { value };
         match self.width {
             16 => f16::from_f64(value).to_bits().into(),
             32 => (value as f32).to_bits().into(),

@@ -1,10 +1,8 @@
-//! What a run is given: built-ins, guesses, and perhaps a real dispatch.
+//! What a run is given: a workgroup's size, a subgroup size, a guess, and perhaps a real dispatch.
 
 use serde::{Deserialize, Serialize};
 
-use super::program::{GUESSED, Word};
 use crate::program::scalar::{Class, Format};
-use crate::spirv::BuiltIn;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Width {
@@ -45,7 +43,9 @@ pub struct Dispatch {
     pub counts: Option<[u32; 3]>,
 }
 
+#[derive(Clone, Copy)]
 pub(super) struct Inputs<'a> {
+    pub size: [u32; 3],
     pub width: Width,
     pub guess: Guess,
     pub dispatch: Option<&'a Dispatch>,
@@ -53,6 +53,10 @@ pub(super) struct Inputs<'a> {
 }
 
 impl Inputs<'_> {
+    pub fn invocations(&self) -> u32 {
+        self.size.iter().product()
+    }
+
     pub fn workgroup(&self) -> [u32; 3] {
         let Some(dispatch) = self.dispatch else { return [0; 3] };
         let counts = dispatch.counts.filter(|_| self.is_last_workgroup).unwrap_or([1; 3]);
@@ -61,10 +65,10 @@ impl Inputs<'_> {
 
     /// The bits of a scalar that nothing tells us.
     #[inline]
-    pub fn guessed(&self, format: Format, is_parameter: bool, address: u64, invocations: u32) -> u64 {
+    pub fn guessed(&self, format: Format, is_parameter: bool, address: u64) -> u64 {
         let number = match self.guess {
             Guess::Every(number) => number,
-            Guess::Varying if is_parameter => invocations + 1,
+            Guess::Varying if is_parameter => self.invocations() + 1,
             Guess::Varying => (address.wrapping_add(1).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 40) as u32 % 251,
             Guess::MinusInfinity if format.class == Class::Float && !is_parameter => {
                 return format.of_float(f64::NEG_INFINITY);
@@ -78,40 +82,8 @@ impl Inputs<'_> {
         }
     }
 
-    pub fn pushed(&self, offset: u32, bytes: u8) -> Option<Word> {
+    pub fn pushed(&self, offset: u32, bytes: u8) -> Option<u32> {
         let word = (*self.dispatch?.push_constants.get(offset as usize / 4)?)?;
-        Some(u64::from(word) >> (offset % 4 * 8) & ((1 << (bytes * 8)) - 1))
-    }
-
-    /// One component, for one invocation. `SubgroupMaxSize` stands for the lanes that really run.
-    pub fn builtin(&self, builtin: BuiltIn, component: usize, size: [u32; 3], invocation: u32) -> Word {
-        let Width { lanes, reported } = self.width;
-        let invocations = size.iter().product::<u32>();
-        let axis = component.min(2);
-        let local = || [invocation % size[0], invocation / size[0] % size[1], invocation / (size[0] * size[1])][axis];
-        if let (BuiltIn::NumWorkgroups, Some(counts)) = (builtin, self.dispatch.and_then(|dispatch| dispatch.counts)) {
-            return counts[axis].into();
-        }
-        let lane = invocation % lanes;
-        let below = |count: u32| u128::MAX.checked_shr(128 - count).unwrap_or(0);
-        let word_of = |mask: u128| ((mask & below(lanes)) >> (32 * (component % 4))) as u32;
-        Word::from(match builtin {
-            BuiltIn::LocalInvocationIndex => invocation,
-            BuiltIn::LocalInvocationId => local(),
-            BuiltIn::WorkgroupSize => size[axis],
-            BuiltIn::WorkgroupId => self.workgroup()[axis],
-            BuiltIn::GlobalInvocationId => self.workgroup()[axis].wrapping_mul(size[axis]).wrapping_add(local()),
-            BuiltIn::SubgroupSize => reported,
-            BuiltIn::SubgroupMaxSize => lanes,
-            BuiltIn::NumSubgroups => invocations.div_ceil(lanes),
-            BuiltIn::SubgroupId => invocation / lanes,
-            BuiltIn::SubgroupLocalInvocationId => lane,
-            BuiltIn::SubgroupEqMask => word_of(1 << lane),
-            BuiltIn::SubgroupLtMask => word_of(below(lane)),
-            BuiltIn::SubgroupLeMask => word_of(below(lane + 1)),
-            BuiltIn::SubgroupGeMask => word_of(!below(lane)),
-            BuiltIn::SubgroupGtMask => word_of(!below(lane + 1)),
-            _ => return self.guessed(Format::WORD, true, 0, invocations) | GUESSED,
-        })
+        Some(word >> (offset % 4 * 8) & u32::MAX >> (32 - bytes * 8))
     }
 }

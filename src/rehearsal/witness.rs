@@ -25,8 +25,8 @@ pub struct Party {
 }
 
 impl Party {
-    pub(super) fn invocation(at: Offset, index: u16) -> Self {
-        Self { at, index: index.into(), is_subgroup: false, writes: false }
+    pub(super) fn invocation(at: Offset, index: usize) -> Self {
+        Self { at, index: index as u32, is_subgroup: false, writes: false }
     }
 }
 

@@ -14,7 +14,7 @@ use crate::text;
 /// More faults than anyone would read from one call.
 const MAX_FAULTS: usize = 1000;
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Fault {
     #[serde(with = "super::catalogue::by_id")]
     pub rule: &'static Entry,

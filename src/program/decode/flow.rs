@@ -207,7 +207,7 @@ impl<'m> Decoder<'m> {
         let Some(value) = value else { return Ok(()) };
         let from = self.operand(value)?.1;
         let moves = to.iter().zip(from.iter().chain(std::iter::repeat(&UNKNOWN)));
-        self.program.edges[edge].moves.extend(moves.map(|(&to, &from)| Move { to, from, keeps_others: false }));
+        self.program.edges[edge].moves.extend(moves.map(|(&to, &from)| Move { to, from }));
         self.spend(to.len())
     }
 

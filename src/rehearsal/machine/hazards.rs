@@ -1,127 +1,128 @@
-//! Operands that make an instruction undefined.
+//! Operands that make an instruction undefined. Some are a fault at once, and others only if the result is used.
 
-use super::{Ending, Machine, Value};
-use crate::rehearsal::program::{Access, BITS, FIRST_UNDEFINED, GUESSED, Hazard, Pair, Program, Step, UNSURE, Word};
-use crate::rehearsal::slice::Detail;
+use super::budget::SLOW;
+use super::column::Pool;
+use super::findings::Findings;
+use super::group::Group;
+use super::marks::Marks;
+use super::value::{Value, Wide, union};
+use crate::program::{Access, Hazard};
 use crate::rehearsal::{Fault, Party, Witness};
 use crate::spirv::Offset;
 
-pub struct Hazards {
+pub struct Hazards<'a> {
+    pool: &'a Pool<'a>,
+    lanes: u32,
     /// By guard.
     is_reached: Vec<bool>,
     /// For each mark of an undefined value, what to report if it is used.
-    undefined: Vec<Witness>,
-    reported: Word,
+    undefined: Vec<(Marks, Witness)>,
 }
 
-impl Hazards {
-    pub fn new(guards: usize) -> Self {
-        Self { is_reached: vec![false; guards], undefined: Vec::new(), reported: 0 }
+impl<'a> Hazards<'a> {
+    pub fn new(pool: &'a Pool<'a>, guards: usize, lanes: u32) -> Self {
+        Self { pool, lanes, is_reached: vec![false; guards], undefined: Vec::new() }
     }
 
+    #[inline]
     pub fn reach(&mut self, guard: u32) {
         self.is_reached[guard as usize] = true;
     }
 
-    pub fn reached(&self, program: &Program) -> impl Iterator<Item = Offset> {
-        program.guards.iter().zip(&self.is_reached).filter(|guard| *guard.1).map(|guard| *guard.0)
+    /// Takes the instruction of each guard.
+    pub fn reached(&self, guards: &[Offset]) -> impl Iterator<Item = Offset> {
+        guards.iter().zip(&self.is_reached).filter(|guard| *guard.1).map(|guard| *guard.0)
     }
 
     /// The instructions that gave an undefined value, used or not.
     pub fn undefined(&self) -> impl Iterator<Item = Offset> {
-        self.undefined.iter().map(|witness| witness.party.at)
+        self.undefined.iter().map(|(_, witness)| witness.party.at)
     }
-}
 
-impl Machine<'_> {
     #[inline]
-    pub(super) fn guard(&mut self, step: &Step, hazard: Hazard, number: u32, running: &[u16]) {
-        self.hazards.reach(number);
-        let fine = match hazard {
-            Hazard::Index { length, .. } => 0..u64::from(length),
-            Hazard::Divisor => 1..1 << 32,
-            Hazard::Shift { width } => 0..width.into(),
-            Hazard::Lane => 0..self.inputs.width.lanes.into(),
-        };
-        let is_suspect = |word: &Word| word & UNSURE == 0 && !fine.contains(&(word & BITS));
-        let operand = self.operand(step, 0);
-        let has_suspect = match operand {
-            Value::Same(word) => is_suspect(word),
-            Value::Each(words) => running.iter().any(|&invocation| is_suspect(&words[usize::from(invocation)])),
-        };
-        let operand = operand.clone();
-        self.work += if operand.is_same() { 0 } else { running.len() };
-        let operand = if has_suspect { self.examine(step, hazard, fine, running) } else { operand };
-        self.assign(step, operand, running);
+    pub fn has_undefined(&self) -> bool {
+        !self.undefined.is_empty()
     }
 
-    /// Returns the operand, marked where it is at fault.
-    #[cold]
-    fn examine(&mut self, step: &Step, hazard: Hazard, fine: std::ops::Range<u64>, running: &[u16]) -> Value {
-        let operand = self.operand(step, 0).clone();
-        let is_at_fault = |&invocation: &u16| {
-            let (bits, marks) = self.read_wide(step.from[0], invocation);
-            marks & UNSURE == 0 && if hazard == Hazard::Divisor { bits == 0 } else { !fine.contains(&bits) }
-        };
-        let faulty = Vec::from_iter(running.iter().map(is_at_fault));
-        self.work += running.len() * super::compute::SLOW;
-        let Some(first) = faulty.iter().position(|&is_faulty| is_faulty) else { return operand };
-        let party = Party::invocation(step.at, running[first]);
-        let value = operand.get(running[first]) as u32;
+    /// The least and the greatest operand that is defined.
+    #[inline]
+    fn fine(&self, hazard: Hazard) -> (u32, u32) {
+        match hazard {
+            Hazard::Index { length, .. } => (0, length - 1),
+            Hazard::Divisor => (1, u32::MAX),
+            Hazard::Shift { width } => (0, u32::from(width) - 1),
+            Hazard::Lane => (0, self.lanes - 1),
+        }
+    }
+
+    /// If not, there is no need to [`examine`](Self::examine) the operand.
+    #[inline]
+    pub fn is_suspect(&self, hazard: Hazard, operand: &Value, running: &Group) -> bool {
+        let (least, greatest) = self.fine(hazard);
+        let is_unsure = operand.marks.as_same().is_some_and(|marks| Marks::of_bits(marks).has_any(Marks::UNSURE));
+        !is_unsure && !running.is_within(self.pool, &operand.bits, least, greatest)
+    }
+
+    /// Returns the operand's low half, marked where the result will be undefined.
+    pub fn examine(
+        &mut self,
+        hazard: Hazard,
+        at: Offset,
+        [low, high]: Wide,
+        running: &Group,
+        findings: &mut Findings,
+    ) -> Value {
+        let pool = self.pool;
+        pool.budget().spend(running.count() * SLOW);
+        let is_fault_at_once = matches!(hazard, Hazard::Index { access: Access::Read | Access::Write, .. });
+        if is_fault_at_once && findings.has_operand_of(at) {
+            return low.clone();
+        }
+        let (least, greatest) = self.fine(hazard);
+        let is_divisor = hazard == Hazard::Divisor;
+        let is_faulty =
+            pool.map([&low.bits, &high.bits, &union(pool, &low.marks, &high.marks)], |[low, high, marks]| {
+                let is_fine = if high != 0 { is_divisor } else { low >= least && low <= greatest };
+                (!is_fine && !Marks::of_bits(marks).has_any(Marks::UNSURE)).into()
+            });
+        let Some(faulty) = running.filter(pool, &is_faulty, |is_faulty| is_faulty != 0) else { return low.clone() };
+        let (party, operand) = (Party::invocation(at, faulty.first()), low.bits.get(faulty.first()));
         let mark = match hazard {
-            Hazard::Index { .. } if self.inputs.guess.is_small() && self.steering.is_running_away() => return operand,
             Hazard::Index { variable, length, is_outermost, access } => {
-                let fault = Fault::IndexOutOfRange { variable, index: value, length, is_outermost };
-                if access != Access::EagerRead {
-                    self.witness(fault, Party { writes: access == Access::Write, ..party });
-                    return operand;
+                let fault = Fault::IndexOutOfRange { variable, index: operand, length, is_outermost };
+                if is_fault_at_once {
+                    findings.add(fault, Party { writes: access == Access::Write, ..party });
+                    return low.clone();
                 }
-                self.mark_for(fault, party)
+                self.mark_for(fault, party, findings)
             }
             Hazard::Divisor => {
-                self.witness(Fault::DivisionByZero { is_in_constant: false }, party);
-                0
+                findings.add(Fault::DivisionByZero { is_in_constant: false }, party);
+                Marks::NONE
             }
-            Hazard::Shift { width } => self.mark_for(Fault::ShiftTooFar { amount: value, width }, party),
+            Hazard::Shift { width } => self.mark_for(Fault::ShiftTooFar { amount: operand, width }, party, findings),
             // Scans let the lanes at the edge read beyond it, and ignore what they get.
-            Hazard::Lane if faulty.contains(&false) => 0,
-            Hazard::Lane => self.mark_for(Fault::LaneBeyondSubgroup { operand: value }, party),
+            Hazard::Lane if faulty.count() < running.count() => Marks::NONE,
+            Hazard::Lane => self.mark_for(Fault::LaneBeyondSubgroup { operand }, party, findings),
         };
-        self.value_of(running, |position, invocation| {
-            operand.get(invocation) | if faulty[position] { GUESSED | mark } else { 0 }
-        })
+        let marks = union(pool, &low.marks, &is_faulty.times((Marks::GUESSED | mark).bits()));
+        Value { bits: low.bits.clone(), marks }
     }
 
-    /// 0 once the marks have run out.
-    fn mark_for(&mut self, fault: Fault, party: Party) -> Word {
-        if self.detail == Detail::Outline {
-            self.ending = Some(Ending::NeedsValues);
+    fn mark_for(&mut self, fault: Fault, party: Party, findings: &Findings) -> Marks {
+        if let Some(&(mark, _)) = self.undefined.iter().find(|(_, witness)| witness.party.at == party.at) {
+            return mark;
         }
-        let mark = |index: usize| 1u64.checked_shl(FIRST_UNDEFINED + index as u32).unwrap_or(0);
-        let known = self.hazards.undefined().position(|at| at == party.at);
-        let index = known.unwrap_or(self.hazards.undefined.len());
-        if known.is_none() && mark(index) != 0 {
-            self.hazards.undefined.push(self.describe(fault, party));
-        }
-        mark(index)
+        let Some(mark) = Marks::undefined(self.undefined.len()) else { return Marks::NONE };
+        self.undefined.push((mark, findings.describe(fault, party, findings.has_followed_guess())));
+        mark
     }
 
-    pub(super) fn note_use(&mut self, pair: Pair, running: &[u16]) {
-        if !self.hazards.undefined.is_empty() {
-            self.work += running.len();
-            self.report_uses(
-                pair.iter().fold(0, |all, &register| all | self.registers[register as usize].marks(running)),
-            );
-        }
-    }
-
+    /// A value with these marks is used.
     #[inline]
-    pub(super) fn report_uses(&mut self, marks: Word) {
-        let mut new = marks >> FIRST_UNDEFINED & !self.hazards.reported;
-        self.hazards.reported |= new;
-        while new != 0 {
-            self.keep(self.hazards.undefined[new.trailing_zeros() as usize].clone());
-            new &= new - 1;
+    pub fn note_use(&self, marks: Marks, findings: &mut Findings) {
+        for (_, witness) in self.undefined.iter().filter(|(mark, _)| marks.has_any(*mark)) {
+            findings.keep(witness.clone());
         }
     }
 }

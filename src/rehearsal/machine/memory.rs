@@ -1,306 +1,267 @@
-//! Loads, stores and atomics.
+//! What memory holds: the workgroup's, push constants and buffers. An invocation's own lies in registers.
 
-use super::compute::{Marked, SLOW};
-use super::races::{Kind, Touch, WHOLE_SUBGROUP};
-use super::subgroups::groups;
-use super::{Ending, Machine, Value};
-use crate::program::scalar;
-use crate::rehearsal::Fault;
-use crate::rehearsal::program::{BITS, DATA, GUESSED, Memory, Place, SPLIT, Space, Step, Tile, UNSURE, Word, ZERO};
-use crate::rehearsal::slice::Detail;
+use foldhash::HashMap;
+
+use super::budget::SLOW;
+use super::cells::{Cells, MatrixAccess};
+use super::column::Pool;
+use super::group::Group;
+use super::marks::{Marks, Word};
+use super::registers::Registers;
+use super::value::{Value, Wide};
+use crate::program::scalar::{self, Format};
+use crate::program::{Memory, Place, Register, Space};
+use crate::rehearsal::inputs::{Guess, Inputs};
+use crate::rehearsal::script::Script;
 use crate::spirv::Op;
 
-/// What an entry in the table of buffer words costs.
+/// What an entry in the table of buffer words costs, in work and in bytes.
 const BUFFER_WORD: usize = 16;
+const BUFFER_BYTES: usize = 48;
 
-/// The offset of a place, with the marks of its pointer.
-#[inline]
-fn offset_of(place: Place, pointer: Word) -> u64 {
-    (pointer & BITS) + u64::from(place.fixed)
+pub struct Memories<'a> {
+    pool: &'a Pool<'a>,
+    script: &'a Script,
+    inputs: &'a Inputs<'a>,
+    cells: Vec<Word>,
+    /// What was written to buffers, by memory and offset.
+    written: HashMap<(u32, u32), Word>,
+    is_written: Vec<bool>,
 }
 
-impl Machine<'_> {
-    fn memory(&self, place: Place) -> Memory {
-        self.program.memories[place.memory as usize]
+/// Who stores, and how.
+#[derive(Clone, Copy)]
+pub struct Writers<'g> {
+    pub running: &'g Group,
+    /// Some invocations wait elsewhere.
+    pub has_others: bool,
+    /// What all that they store gains.
+    pub marks: Marks,
+}
+
+impl<'a> Memories<'a> {
+    pub fn new(pool: &'a Pool<'a>, script: &'a Script, inputs: &'a Inputs<'a>) -> Self {
+        let mut cells = Vec::new();
+        for (memory, _) in script.memories.iter().zip(&script.holds_data).filter(|(_, holds_data)| **holds_data) {
+            if let Space::Workgroup { is_zeroed, .. } = memory.space {
+                let own = Cells::of(memory).all();
+                cells.resize(own.end.max(cells.len()), Word::UNKNOWN);
+                cells[own].fill(if is_zeroed { Word::sure(0) } else { Word::UNKNOWN });
+            }
+        }
+        let is_written = vec![false; script.memories.len()];
+        Self { pool, script, inputs, cells, written: HashMap::default(), is_written }
     }
 
-    /// The cells of workgroup memory under a place. There are none outside the variable.
+    /// Each offset in a buffer that was written, with its word.
+    pub fn written(&self) -> impl Iterator<Item = (u32, u32)> {
+        self.written.iter().map(|(&(_, offset), word)| (offset, word.bits))
+    }
+
+    fn memory(&self, place: Place) -> &'a Memory {
+        &self.script.memories[place.memory as usize]
+    }
+
+    /// The register at an offset into an invocation's own variable.
     #[inline]
-    fn cells_at(space: Space, offset: u64, bytes: u64) -> std::ops::Range<usize> {
-        let Space::Workgroup { first, cells, shift, .. } = space else { return 0..0 };
-        let (start, end) = (offset >> shift, (offset + bytes) >> shift);
-        if end > cells.into() { 0..0 } else { first as usize + start as usize..first as usize + end as usize }
+    fn register(&self, place: Place, offset: u32) -> Option<Register> {
+        let &Memory { space: Space::Own { registers }, node, .. } = self.memory(place) else { return None };
+        let index = (u64::from(offset) + u64::from(place.fixed)) / 4;
+        (index < registers.into()).then(|| node + index as u32)
     }
 
-    fn read(&self, place: Place, pointer: Word, invocation: u16) -> Word {
-        let Memory { space, node, .. } = self.memory(place);
-        let offset = offset_of(place, pointer);
+    #[inline(always)]
+    fn read(&self, place: Place, offset: u32, invocation: usize, registers: &Registers) -> Word {
+        let memory = self.memory(place);
+        let address = offset.wrapping_add(place.fixed);
         let guess = |is_parameter| {
-            let address = u64::from(place.memory) << 32 | offset.wrapping_sub(4 * u64::from(place.is_high)) & BITS;
-            self.inputs.guessed(place.format, is_parameter, address, self.invocations as u32)
-                >> (32 * u8::from(place.is_high))
-                & BITS
+            let low = address.wrapping_sub(4 * u32::from(place.is_high));
+            let bits = self.inputs.guessed(place.format, is_parameter, u64::from(place.memory) << 32 | u64::from(low));
+            Word { bits, marks: Marks::GUESSED }.half(place.is_high.into())
         };
-        pointer & !BITS
-            | match space {
-                Space::Own { registers } if offset / 4 < registers.into() => {
-                    self.registers[node as usize + offset as usize / 4].get(invocation)
-                }
-                Space::Own { .. } => GUESSED,
-                Space::Workgroup { shift, .. } => {
-                    let cells = self.cells[Self::cells_at(space, offset, place.bytes().into())].iter().enumerate();
-                    cells
-                        .map(|(index, cell)| (cell & BITS) << (index << shift << 3) | cell & !BITS)
-                        .reduce(|a, b| a | b)
-                        .unwrap_or(GUESSED)
-                }
-                Space::PushConstants => {
-                    self.inputs.pushed(offset as u32, place.bytes()).unwrap_or_else(|| guess(true) | GUESSED)
-                }
-                // Another workgroup may write there too, so even what we wrote stays a guess.
-                Space::Buffer { is_parameter } => {
-                    (if is_parameter { GUESSED } else { GUESSED | DATA })
-                        | self
-                            .buffers
-                            .get(&(place.memory, offset as u32))
-                            .copied()
-                            .unwrap_or_else(|| guess(is_parameter))
-                }
+        match memory.space {
+            Space::Own { .. } => self.register(place, offset).map_or(Word::UNKNOWN, |at| registers[at].get(invocation)),
+            Space::Workgroup { shift, .. } => {
+                let cells = &self.cells[Cells::of(memory).under(offset, place.fixed, place.bytes().into())];
+                let parts = (0..).zip(cells).map(|(at, cell)| Word { bits: cell.bits << (at << shift << 3), ..*cell });
+                parts.reduce(|a, b| Word { bits: a.bits | b.bits, marks: a.marks | b.marks }).unwrap_or(Word::UNKNOWN)
             }
+            Space::PushConstants => self.inputs.pushed(address, place.bytes()).map_or_else(|| guess(true), Word::sure),
+            // Another workgroup may write there too, so even what we wrote stays a guess.
+            Space::Buffer { is_parameter } => {
+                let is_written = self.is_written[place.memory as usize];
+                let written = is_written.then(|| self.written.get(&(place.memory, address)).copied()).flatten();
+                let marks = if is_parameter { Marks::GUESSED } else { Marks::GUESSED_DATA };
+                written.unwrap_or_else(|| guess(is_parameter)).marked(marks)
+            }
+        }
     }
 
-    fn put(&mut self, place: Place, pointer: Word, invocation: u16, word: Word) {
-        let Memory { space, node, .. } = self.memory(place);
-        let offset = offset_of(place, pointer);
-        let word = word | pointer & !BITS | if self.is_split_by_guess { SPLIT } else { 0 };
-        match space {
-            Space::Own { registers } if offset / 4 < registers.into() => {
-                self.registers[node as usize + offset as usize / 4].each_mut(self.invocations, &mut self.work)
-                    [usize::from(invocation)] = word;
-            }
-            Space::Workgroup { shift, .. } => {
-                for (index, cell) in
-                    self.cells[Self::cells_at(space, offset, place.bytes().into())].iter_mut().enumerate()
+    /// Not for an invocation's own memory.
+    fn write(&mut self, place: Place, offset: u32, word: Word) {
+        let memory = self.memory(place);
+        match memory.space {
+            Space::Workgroup { .. } => {
+                let cells = Cells::of(memory);
+                for (at, cell) in
+                    self.cells[cells.under(offset, place.fixed, place.bytes().into())].iter_mut().enumerate()
                 {
-                    *cell = (word & BITS) >> (index << shift << 3) & BITS >> (32 - (8 << shift)) | word & !BITS;
+                    *cell = Word { bits: cells.part_of(word.bits, at), ..word };
                 }
             }
             Space::Buffer { .. } => {
-                self.work += BUFFER_WORD;
-                self.buffers.insert((place.memory, offset as u32), word);
+                self.pool.budget().spend(BUFFER_WORD);
+                self.is_written[place.memory as usize] = true;
+                if self.written.insert((place.memory, offset.wrapping_add(place.fixed)), word).is_none() {
+                    self.pool.budget().hold(BUFFER_BYTES);
+                }
             }
             Space::Own { .. } | Space::PushConstants => {}
         }
     }
 
-    /// The register that a pointer picks, if it is the same one for all.
+    /// Whether every offset holds the same guess.
+    fn is_even(&self, place: Place) -> bool {
+        match self.memory(place).space {
+            Space::Buffer { is_parameter } => {
+                !self.is_written[place.memory as usize] && (is_parameter || self.inputs.guess != Guess::Varying)
+            }
+            Space::PushConstants => self.inputs.dispatch.is_none(),
+            Space::Own { .. } | Space::Workgroup { .. } => false,
+        }
+    }
+
     #[inline]
-    fn own_register(&self, place: Place, pointers: &Value) -> Option<u32> {
-        match (self.memory(place), pointers) {
-            (Memory { space: Space::Own { registers }, node, .. }, &Value::Same(pointer)) => {
-                Some(offset_of(place, pointer) / 4)
-                    .filter(|&index| index < registers.into())
-                    .map(|index| node + index as u32)
+    pub fn load(&self, place: Place, pointers: &Value, running: &Group, registers: &Registers) -> Value {
+        let pool = self.pool;
+        let offset = if self.is_even(place) { Some(0) } else { running.agreed(pool, &pointers.bits) };
+        let value = match (offset, offset.and_then(|offset| self.register(place, offset))) {
+            (_, Some(register)) => registers[register].clone(),
+            (Some(offset), None) => Value::same(self.read(place, offset, 0, registers)),
+            (None, _) => {
+                pool.budget().spend(running.count() * 2);
+                let read = |invocation| self.read(place, pointers.bits.get(invocation), invocation, registers);
+                Value::of_members(pool, running, running.iter().map(read))
             }
-            _ => None,
-        }
-    }
-
-    fn with_marks_of(&mut self, value: Value, pointers: &Value) -> Value {
-        if pointers.get(0) & !BITS == 0 {
-            return value;
-        }
-        self.work += if value.is_same() { 0 } else { self.invocations };
-        value.zip(pointers, |word, pointer| word | pointer & !BITS)
-    }
-
-    pub(super) fn load(&mut self, step: &Step, place: Place, running: &[u16]) {
-        let pointers = self.operand(step, 0).clone();
-        if let Some(register) = self.own_register(place, &pointers) {
-            let value = self.with_marks_of(self.registers[register as usize].clone(), &pointers);
-            return self.assign(step, value, running);
-        }
-        let space = self.memory(place).space;
-        if let Space::Workgroup { .. } = space {
-            // Of many readers of one cell, these stand for all.
-            let ends = [running[0], running[running.len() / 2], running[running.len() - 1]];
-            let readers = if pointers.is_same() { &ends } else { running };
-            self.work += readers.len() * 2;
-            for &invocation in readers {
-                self.touch(
-                    place,
-                    space,
-                    pointers.get(invocation),
-                    self.races.touch_by(invocation, step.at, Kind::Read),
-                    None,
-                );
-            }
-        }
-        if step.to[0] == ZERO {
-            return;
-        }
-        self.loops.outside_reads += u64::from(matches!(space, Space::Workgroup { .. }));
-        let words = Vec::from_iter(
-            self.distinct(step, running)
-                .iter()
-                .map(|&invocation| self.read(place, pointers.get(invocation), invocation)),
-        );
-        self.work += words.len() * 2;
-        let value = if words.iter().all(|&word| word == words[0]) {
-            Value::Same(words[0])
-        } else {
-            self.value_of(running, |position, _| words[position])
         };
-        self.assign(step, value, running);
+        value.with_marks_of(pool, pointers)
     }
 
-    pub(super) fn store(&mut self, step: &Step, place: Place, running: &[u16]) {
-        let [pointers, values] = [0, 1].map(|index| self.operand(step, index).clone());
-        if let Some(register) = self.own_register(place, &pointers) {
-            let value = self.with_marks_of(values, &pointers);
-            return self.write(register, value, true, running);
+    pub fn store(
+        &mut self,
+        place: Place,
+        pointers: &Value,
+        values: Value,
+        writers: Writers,
+        registers: &mut Registers,
+    ) {
+        let (pool, running) = (self.pool, writers.running);
+        let values = values.with_marks_of(pool, pointers);
+        if !matches!(self.memory(place).space, Space::Own { .. }) {
+            pool.budget().spend(running.count() * SLOW);
+            for invocation in running.iter() {
+                self.write(place, pointers.bits.get(invocation), values.get(invocation).marked(writers.marks));
+            }
+        } else if let Some(offset) = running.agreed(pool, &pointers.bits) {
+            match self.register(place, offset) {
+                Some(register) if writers.has_others => {
+                    registers.set_for(pool, running, register, values, writers.marks)
+                }
+                Some(register) => registers.set(register, values),
+                None => {}
+            }
+        } else {
+            self.scatter(place, pointers, &values.marked(pool, writers.marks), running, registers);
         }
-        let space = self.memory(place).space;
-        for &invocation in running {
-            let [pointer, word] = [&pointers, &values].map(|value| value.get(invocation));
-            self.touch(
-                place,
-                space,
-                pointer,
-                self.races.touch_by(invocation, step.at, Kind::Write),
-                Some((word, running)),
-            );
-            self.put(place, pointer, invocation, word);
-        }
-        self.work += running.len() * SLOW;
     }
 
-    /// An address that comes from a guess is no evidence. `stored` is a plain store's word, and all who run it.
-    #[inline(always)]
-    fn touch(&mut self, place: Place, space: Space, pointer: Word, touch: Touch, stored: Option<(Word, &[u16])>) {
-        if pointer & GUESSED != 0 {
-            return;
-        }
-        let offset = offset_of(place, pointer);
-        for cell in Self::cells_at(space, offset, place.bytes().into()) {
-            if let Some(earlier) = self.races.record(cell, touch) {
-                let agrees = stored.filter(|&(word, _)| self.read(place, pointer, touch.who) & BITS == word & BITS);
-                self.race(place.memory, offset, touch, earlier, agrees.map(|(_, running)| running));
+    /// Stores to each register of an invocation's own array in turn.
+    fn scatter(&self, place: Place, pointers: &Value, values: &Value, running: &Group, registers: &mut Registers) {
+        let pool = self.pool;
+        let mut offsets = Vec::from_iter(running.iter().map(|invocation| pointers.bits.get(invocation)));
+        offsets.sort_unstable();
+        offsets.dedup();
+        pool.budget().spend(running.count() * SLOW + offsets.len() * pool.invocations() / 16);
+        for offset in offsets {
+            if let Some(register) = self.register(place, offset) {
+                let is_here =
+                    pool.map([running.members(), &pointers.bits], |[runs, at]| runs & u32::from(at == offset));
+                registers.set(register, Value::choose(pool, &is_here, values, &registers[register]));
             }
         }
     }
 
-    /// `agreeing` has all who run a store, if it stores what the cell already holds.
-    #[cold]
-    fn race(&mut self, memory: u32, offset: u64, touch: Touch, earlier: Touch, agreeing: Option<&[u16]>) {
-        self.work += SLOW;
-        let are_stores =
-            touch.kind == Kind::Write && earlier.kind == Kind::Write && (touch.who | earlier.who) & WHOLE_SUBGROUP == 0;
-        if are_stores && self.detail == Detail::Outline {
-            self.ending = Some(Ending::NeedsValues);
-            return;
-        }
-        let is_same_value = are_stores && agreeing.is_some();
-        if let Some(running) = agreeing.filter(|_| is_same_value) {
-            self.races.agreeing_writers.entry(touch.at).or_insert_with(|| running.into());
-        }
-        // One who stored the agreed value reads it back, whoever else stores it too.
-        let has_stored = |writers: &Vec<u16>| writers.binary_search(&touch.who).is_ok();
-        if touch.kind == Kind::Read && self.races.agreeing_writers.get(&earlier.at).is_some_and(has_stored) {
-            return;
-        }
-        if self.races.is_new((touch.at, earlier.at, is_same_value)) {
-            let variable = self.program.memories[memory as usize].variable;
-            let fault =
-                Fault::Race { variable, offset: offset as u32, earlier: self.races.party(earlier), is_same_value };
-            self.races.add(self.describe(fault, self.races.party(touch)));
-        }
-    }
-
-    /// The invocations take turns, in the order of their indices.
-    pub(super) fn atomic(&mut self, step: &Step, place: Place, op: Op, running: &[u16]) {
-        let space = self.memory(place).space;
+    /// The invocations take turns, in the order of their indices. `doubt` is for what they leave in memory.
+    pub fn atomic(
+        &mut self,
+        place: Place,
+        op: Op,
+        [[pointers, _], values, comparators]: [Wide; 3],
+        running: &Group,
+        doubt: Marks,
+        registers: &Registers,
+    ) -> [Value; 2] {
         let format = place.format;
         let high = Place { fixed: place.fixed.saturating_add(4), is_high: true, ..place };
         let halves = &[place, high][..1 + usize::from(format.is_wide())];
-        let kind = if op == Op::AtomicLoad { Kind::AtomicRead } else { Kind::AtomicWrite };
-        let mut results: Vec<Marked> = Vec::with_capacity(running.len());
-        for &invocation in running {
-            let pointer = self.operand(step, 0).get(invocation);
-            let mut old = (0, 0);
-            for (index, &half) in halves.iter().enumerate() {
-                self.touch(half, space, pointer, self.races.touch_by(invocation, step.at, kind), None);
-                let word = self.read(half, pointer, invocation);
-                old = (old.0 | (word & BITS) << (32 * index), old.1 | word & !BITS);
-            }
+        let combiner = scalar::combiner(op, format);
+        let mut results = Vec::with_capacity(running.count());
+        for invocation in running.iter() {
+            let pointer = pointers.get(invocation);
+            let read = |&half: &Place| self.read(half, pointer.bits, invocation, registers).marked(pointer.marks);
+            let old = read(&place).below(halves.get(1).map_or(Word::sure(0), read));
             // Another order of turns would give another result.
-            results.push((old.0, old.1 | GUESSED | DATA));
-            let [value, comparator] = [1, 2].map(|index| self.read_wide(step.from[index], invocation));
+            results.push(Word { marks: old.marks | Marks::GUESSED_DATA, ..old });
+            let value = Value::get_wide(values, invocation);
             let new = match op {
                 Op::AtomicLoad => continue,
-                Op::AtomicStore | Op::AtomicExchange => Some(value.0),
+                Op::AtomicStore | Op::AtomicExchange => Some(value.bits),
                 Op::AtomicCompareExchange | Op::AtomicCompareExchangeWeak => {
-                    Some(if old.0 == comparator.0 { value.0 } else { old.0 })
+                    Some(if old.bits == Value::get_wide(comparators, invocation).bits { value.bits } else { old.bits })
                 }
-                _ => scalar::combiner(op, format)
-                    .and_then(|(operation, _)| scalar::apply(operation, format, format, [old.0, value.0, 0, 0])),
+                _ => combiner.and_then(|(with, _)| scalar::apply(with, format, format, [old.bits, value.bits, 0, 0])),
             };
-            // A count of invocations depends on which of them a guess let through.
-            let marks = old.1 | value.1 | if new.is_none() || self.has_followed_guess { GUESSED } else { 0 };
+            let marks = old.marks | value.marks | doubt | Marks::GUESSED.only_if(new.is_none());
             for (index, &half) in halves.iter().enumerate() {
-                self.put(half, pointer, invocation, new.unwrap_or(0) >> (32 * index) & BITS | marks);
+                self.write(half, pointer.bits, Word { bits: new.unwrap_or(0), marks }.half(index));
             }
         }
-        self.work += running.len() * 2 * SLOW;
-        self.loops.outside_reads += u64::from(step.to[0] != ZERO);
-        self.assign_wide(step, &results, running);
+        self.pool.budget().spend(running.count() * 2 * SLOW);
+        Value::halves(self.pool, running, &results, format.is_wide())
     }
 
-    /// Which lane touches which element is the driver's secret, so each subgroup acts as one.
-    pub(super) fn access_matrix(&mut self, step: &Step, memory: u32, tile: Tile, number: u32, running: &[u16]) {
-        let Memory { space, variable, .. } = self.program.memories[memory as usize];
-        let lanes = self.inputs.width.lanes;
-        self.hazards.reach(number);
-        for group in groups(running, lanes) {
-            let [start, stride] = [0, 1].map(|index| self.operand(step, index).get(group[0]));
-            let is_sure = (start | stride) & GUESSED == 0;
-            let kind = if tile.writes { Kind::Write } else { Kind::Read };
-            let touch = self.races.touch_by(group[0] & !(lanes as u16 - 1) | WHOLE_SUBGROUP, step.at, kind);
-            for line in 0..u64::from(tile.lines) {
-                let offset = (start & BITS) + (line * u64::from(tile.unit)).saturating_mul(stride & BITS).min(BITS);
-                let cells = Self::cells_at(space, offset, tile.line_bytes.into());
-                self.work += cells.len() * 2;
-                if cells.is_empty() && (start | stride) & UNSURE == 0 && tile.line_bytes >= 4 && tile.is_bounded {
-                    self.witness(Fault::MatrixOutOfRange { variable }, self.races.party(touch));
-                }
-                if self.is_spent() {
-                    return;
-                }
-                for cell in cells {
-                    if tile.writes {
-                        self.cells[cell] = GUESSED;
-                    }
-                    if is_sure && let Some(earlier) = self.races.record(cell, touch) {
-                        let Space::Workgroup { first, shift, .. } = space else { return };
-                        self.race(memory, (cell as u64 - u64::from(first)) << shift, touch, earlier, None);
-                    }
-                }
+    /// What lies inside a cooperative matrix is unknown.
+    pub fn store_matrix(&mut self, memory: u32, access: &MatrixAccess, running: &Group) {
+        if self.script.holds_data[memory as usize] {
+            for leader in running.leaders(self.inputs.width.lanes) {
+                access.lines(leader).for_each(|line| self.cells[line].fill(Word::UNKNOWN));
             }
         }
     }
 
-    pub(super) fn clobber(&mut self, memory: u32) {
-        let Memory { space, node, .. } = self.program.memories[memory as usize];
-        match space {
-            Space::Own { registers } => {
-                self.registers[node as usize..][..registers as usize].fill(Value::Same(GUESSED));
-                self.work += registers as usize;
+    pub fn clobber(&mut self, memory: u32, registers: &mut Registers) {
+        let memory = &self.script.memories[memory as usize];
+        match memory.space {
+            Space::Own { registers: count } => {
+                self.pool.budget().spend(count as usize);
+                (memory.node..memory.node + count).for_each(|at| registers.set(at, Value::same(Word::UNKNOWN)));
             }
-            Space::Workgroup { first, cells, .. } => {
-                self.cells[first as usize..][..cells as usize].fill(GUESSED);
-                self.work += cells as usize;
+            Space::Workgroup { cells, .. } => {
+                self.pool.budget().spend(cells as usize);
+                self.cells[Cells::of(memory).all()].fill(Word::UNKNOWN);
             }
             Space::PushConstants | Space::Buffer { .. } => {}
         }
+    }
+
+    /// The result of what is not modelled, such as reading an image: a guess that varies with a hash of the operands.
+    pub fn unknown(&self, format: Format, hashes: &Value, running: &Group) -> [Value; 2] {
+        let guess =
+            |hash: u32| Word { bits: self.inputs.guessed(format, false, hash.into()), marks: Marks::GUESSED_DATA };
+        if self.inputs.guess != Guess::Varying || hashes.bits.as_same().is_some() {
+            return Value::halves(self.pool, running, &[guess(hashes.bits.get(0))], format.is_wide());
+        }
+        let guesses = Vec::from_iter(running.iter().map(|invocation| guess(hashes.bits.get(invocation))));
+        Value::halves(self.pool, running, &guesses, format.is_wide())
     }
 }

@@ -1,46 +1,59 @@
-//! Runs a program for all invocations together. The first block that any of them waits at always runs next, which
-//! in structured order brings them together again as early as they can be.
+//! Runs a script for all invocations of a workgroup together.
+//!
+//! Each part below has its own state, and knows only the data that it is handed. This file alone knows them all: it
+//! takes a step's operands from the registers, gives them to the part that the step concerns, and assigns the result.
+//!
+//! | Part | Job |
+//! | --- | --- |
+//! | `column`, `group`, `marks`, `value` | A number for each invocation; some invocations; doubt; a register's contents |
+//! | `builtins`, `arithmetic`, `subgroups` | From values to values, with no state |
+//! | `registers`, `memory`, `cells` | What is stored, and where |
+//! | `control` | Who runs next; what a branch on a guess decides; when to stop |
+//! | `hazards`, `races`, `findings` | What went wrong |
+//! | `budget`, `ending` | What a run may spend, and how it ends |
 
-mod compute;
+mod arithmetic;
+mod budget;
+mod builtins;
+mod cells;
+mod column;
+mod control;
+mod ending;
+mod findings;
+mod group;
 mod hazards;
-mod loops;
+mod marks;
 mod memory;
 mod races;
-mod steering;
+mod registers;
 mod subgroups;
 mod value;
 
-use foldhash::{HashMap, HashSet};
+use std::collections::BTreeSet;
+
+use budget::{Budget, STEP};
+use cells::{Cells, MatrixAccess};
+use column::Pool;
+use control::Control;
+pub use ending::Ending;
+use ending::Progress;
+use findings::Findings;
+use foldhash::HashSet;
+use group::Group;
 use hazards::Hazards;
-use loops::Loops;
+use marks::Marks;
+use memory::{Memories, Writers};
+pub use races::Precedents;
 use races::Races;
-use steering::Steering;
+use registers::Registers;
+use subgroups::Reduction;
 use value::Value;
 
 use super::inputs::Inputs;
-use super::program::{Action, Block, END, Edge, GUESSED, Program, Register, SPLIT, Space, Step, UNSURE, Word, ZERO};
-use super::slice::Detail;
+use super::script::{Script, Step, Task, Touch};
 use super::{Fault, Guess, Party, Witness};
-use crate::spirv::{Id, Offset};
-
-/// In invocation-steps. Whatever is allocated is charged for, so this bounds memory too, at 8 bytes each.
-const BUDGET: usize = 12_000_000;
-/// What a step costs that is done once for all invocations.
-const STEP: usize = 8;
-const MAX_WITNESSES: usize = 64;
-
-/// Local indices, in order.
-type Invocations = Vec<u16>;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Ending {
-    Finished,
-    BudgetSpent,
-    /// A loop on a guess, or one that waits for memory, showed nothing new.
-    NothingNew,
-    Endless,
-    NeedsValues,
-}
+use crate::program::{Action, Hazard, Pair, Space, Tile, ZERO};
+use crate::spirv::Offset;
 
 pub struct Run {
     pub guess: Guess,
@@ -49,313 +62,274 @@ pub struct Run {
     /// The instructions that were reached, and never at fault.
     pub passed: HashSet<Offset>,
     pub has_followed_guess: bool,
-    /// What was written, by memory and offset.
-    pub buffers: HashMap<(u32, u32), Word>,
+    /// Stores that race with each other. They have no witness until a script has their values.
+    pub stores_without_values: BTreeSet<Offset>,
+    /// Each offset in a buffer that was written, with its word.
+    pub written: Vec<(u32, u32)>,
 }
 
-impl Run {
-    pub fn overruns(&self, array: Id) -> bool {
-        self.witnesses
-            .iter()
-            .any(|found| matches!(found.fault, Fault::IndexOutOfRange { variable, .. } if variable == array))
-    }
+pub fn run(script: &Script, inputs: &Inputs, precedents: &mut Precedents) -> Run {
+    let budget = Budget::default();
+    let pool = &Pool::new(inputs.invocations() as usize, &budget);
+    let mut machine = Machine {
+        script,
+        inputs,
+        pool,
+        registers: Registers::new(&script.registers),
+        memories: Memories::new(pool, script, inputs),
+        control: Control::new(pool, script),
+        hazards: Hazards::new(pool, script.guards.len(), inputs.width.lanes),
+        races: Races::new(pool, script, inputs.width.lanes, precedents),
+        findings: Findings::new(inputs),
+    };
+    let ending = machine.run().err().unwrap_or(Ending::Finished);
+    machine.finish(ending)
 }
 
 struct Machine<'a> {
-    program: &'a Program,
+    script: &'a Script,
     inputs: &'a Inputs<'a>,
-    detail: Detail,
-    invocations: usize,
-    /// Those that have not ended.
-    alive: usize,
-    registers: Vec<Value>,
-    cells: Vec<Word>,
-    buffers: HashMap<(u32, u32), Word>,
-    /// By block, the first one last.
-    waiting: Vec<(u32, Invocations)>,
+    pool: &'a Pool<'a>,
+    registers: Registers,
+    memories: Memories<'a>,
+    control: Control<'a>,
+    hazards: Hazards<'a>,
     races: Races<'a>,
-    hazards: Hazards,
-    loops: Loops,
-    steering: Steering,
-    witnesses: Vec<Witness>,
-    work: usize,
-    ending: Option<Ending>,
-    has_followed_guess: bool,
-    /// Since all invocations last ran together, a guess has sent them different ways.
-    is_split_by_guess: bool,
-    /// Room for the values of phis.
-    moved: Vec<Value>,
-}
-
-pub fn run(program: &Program, inputs: &Inputs, detail: Detail) -> Run {
-    let invocations = program.size.iter().product::<u32>() as usize;
-    let mut machine = Machine {
-        program,
-        inputs,
-        detail,
-        invocations,
-        alive: invocations,
-        registers: program.registers.iter().map(|&initial| Value::Same(super::program::word_of(initial))).collect(),
-        cells: vec![GUESSED; program.workgroup_cells as usize],
-        buffers: HashMap::default(),
-        waiting: vec![(0, (0..invocations as u16).collect())],
-        races: Races::new(program, invocations, inputs.width.lanes),
-        hazards: Hazards::new(program.guards.len()),
-        loops: Loops::new(program.blocks.len()),
-        steering: Steering::new(program.blocks.len()),
-        witnesses: Vec::new(),
-        work: 0,
-        ending: None,
-        has_followed_guess: false,
-        is_split_by_guess: false,
-        moved: Vec::new(),
-    };
-    machine.initialize();
-    while machine.ending.is_none()
-        && let Some((block, running)) = machine.waiting.pop()
-    {
-        machine.run_block(block, running);
-    }
-    machine.commit_races();
-    Run {
-        guess: inputs.guess,
-        ending: machine.ending.unwrap_or(Ending::Finished),
-        passed: machine.passed(),
-        witnesses: machine.witnesses,
-        has_followed_guess: machine.has_followed_guess,
-        buffers: machine.buffers,
-    }
+    findings: Findings,
 }
 
 impl Machine<'_> {
-    fn initialize(&mut self) {
-        for &(builtin, component, register) in &self.program.builtins {
-            let words = (0..self.invocations as u32)
-                .map(|index| self.inputs.builtin(builtin, component, self.program.size, index));
-            self.registers[register as usize] = Value::Each(words.collect()).simplified();
-            self.work += self.invocations;
-            if self.work > BUDGET {
-                return;
+    fn run(&mut self) -> Progress {
+        for &(builtin, component, register) in &self.script.builtins {
+            self.pool.budget().charge(self.pool.invocations())?;
+            self.registers.set(register, builtins::value(self.pool, self.inputs, builtin, component));
+        }
+        while let Some((first, running)) = self.control.take_next() {
+            let mut next = Some(first);
+            while let Some(block) = next {
+                next = self.run_block(block, &running)?;
             }
         }
-        for memory in &self.program.memories {
-            if let Space::Workgroup { first, cells, is_zeroed: true, .. } = memory.space {
-                self.cells[first as usize..][..cells as usize].fill(0);
-            }
-        }
+        Ok(())
     }
 
-    fn run_block(&mut self, index: u32, running: Invocations) {
-        let program = self.program;
-        let block = &program.blocks[index as usize];
-        self.is_split_by_guess &= running.len() < self.invocations;
-        self.note_visit(index);
-        self.close_joins(index, &running);
-        for step in program.steps_of(block) {
-            if self.is_spent() {
-                return;
-            }
-            self.step(step, &running);
+    /// Returns the next block, if the same invocations go straight on to it.
+    #[inline(always)]
+    fn run_block(&mut self, index: u32, running: &Group) -> Result<Option<u32>, Ending> {
+        let block = &self.script.blocks[index as usize];
+        self.pool.budget().charge(STEP)?;
+        self.control.enter(index, running, &mut self.registers)?;
+        for step in self.script.steps_of(block) {
+            self.pool.budget().charge(STEP)?;
+            self.step(step, running)?;
         }
-        if !self.is_spent() {
-            self.branch(index, block, running);
-        }
+        self.note_use([block.selector, ZERO], running);
+        self.control.branch(index, running, &mut self.registers, &mut self.findings)
     }
 
-    #[inline]
-    fn is_spent(&mut self) -> bool {
-        self.work += STEP;
-        if self.work > BUDGET {
-            self.ending.get_or_insert(Ending::BudgetSpent);
-        }
-        self.ending.is_some()
-    }
-
-    #[inline]
-    fn step(&mut self, step: &Step, running: &[u16]) {
-        match step.action {
-            Action::Copy => self.assign(step, self.operand(step, 0).clone(), running),
-            Action::Select => self.select(step, running),
-            Action::Compute { operation, of, to } => self.compute(step, operation, of, to, running),
-            Action::Opaque(_) | Action::Declare(_) => {}
-            Action::Unknown(format) => self.guess(step, format, running),
-            Action::Index { stride, length } => self.index(step, stride, length, running),
-            Action::Guard { hazard, number } => self.guard(step, hazard, number, running),
-            Action::Use => self.note_use(step.from[0], running),
-            Action::Load(place) => self.load(step, place, running),
-            Action::Store(place) => self.store(step, place, running),
-            Action::Atomic { place, op } => self.atomic(step, place, op, running),
-            Action::Matrix { memory, tile, number } => self.access_matrix(step, memory, tile, number, running),
-            Action::Clobber(memory) => self.clobber(memory),
-            Action::Gather => self.gather(step, running),
-            Action::Reduce { op, of, kind } => self.reduce(step, op, of, kind, running),
-            Action::WorkgroupBarrier => self.workgroup_barrier(step.at, running),
-            Action::SubgroupBarrier => {
-                self.work += running.len();
-                self.races.order_subgroups(running);
-            }
-            Action::Exchange => {
-                self.work += running.len() / 4;
-                self.races.finish_reads(running);
-            }
-            Action::MemoryBarrier => self.races.note_memory_barrier(),
-            Action::HandOver { orders_memory } => self.races.note_atomic(orders_memory),
-        }
-    }
-
-    #[inline]
-    fn operand(&self, step: &Step, index: usize) -> &Value {
-        &self.registers[step.from[index][0] as usize]
-    }
-
-    #[inline]
-    fn assign(&mut self, step: &Step, value: Value, running: &[u16]) {
-        self.write(step.to[0], value, step.assigns_variable, running);
-    }
-
-    #[inline]
-    fn write(&mut self, register: Register, value: Value, keeps_others: bool, running: &[u16]) {
-        if register == ZERO {
-            return;
-        }
-        let held = &mut self.registers[register as usize];
-        if !keeps_others || running.len() == self.alive {
-            *held = value;
-        } else if !matches!((&*held, &value), (Value::Same(a), Value::Same(b)) if a == b) {
-            let marks = if self.is_split_by_guess { SPLIT } else { 0 };
-            let words = held.each_mut(self.invocations, &mut self.work);
-            for &index in running {
-                words[usize::from(index)] = value.get(index) | marks;
-            }
-            self.work += running.len();
-        }
-    }
-
-    fn branch(&mut self, index: u32, block: &Block, running: Invocations) {
-        let edges = &self.program.edges[block.edges.clone()];
-        let Some((_, cases)) = edges.split_last() else { return self.alive -= running.len() };
-        let selector = self.registers[block.selector as usize].clone();
-        let marks = selector.marks(&running);
-        self.report_uses(marks);
-        if marks & UNSURE != 0 {
-            self.has_followed_guess = true;
-            // A guessed constant picks the same edge in every run, and has left only that one.
-            if !cases.is_empty() {
-                self.note_guessed_branch(index);
-                self.steer(index, marks);
-            }
-        } else if block.can_leave_loop && !cases.is_empty() {
-            self.note_known_bound(block);
-        }
-        let choice = |word: Word| cases.iter().position(|edge| edge.case == word as u32).unwrap_or(cases.len());
-        let first = choice(selector.get(running[0]));
-        if let Value::Each(words) = &selector {
-            self.work += running.len() * edges.len().div_ceil(2);
-            if running.iter().any(|&invocation| choice(words[usize::from(invocation)]) != first) {
-                self.is_split_by_guess |= marks & (UNSURE | SPLIT) != 0;
-                let mut groups = vec![Vec::new(); edges.len()];
-                for invocation in running {
-                    groups[choice(words[usize::from(invocation)])].push(invocation);
-                }
-                // An edge back to a header changes its phis, which the other edges may still read.
-                let mut ways = Vec::from_iter(edges.iter().zip(groups).filter(|(_, group)| !group.is_empty()));
-                ways.sort_by_key(|(edge, _)| edge.target <= index);
-                return ways.into_iter().for_each(|(edge, group)| self.follow(index, edge, group));
-            }
-        }
-        self.work += cases.len();
-        self.follow(index, &edges[first], running);
-    }
-
-    #[inline]
-    fn follow(&mut self, from: u32, edge: &Edge, running: Invocations) {
-        if edge.target == END {
-            self.alive -= running.len();
-            return;
-        }
-        let place = self.waiting.iter().rposition(|&(block, _)| block >= edge.target);
-        let company = place.filter(|&place| self.waiting[place].0 == edge.target);
-        if !edge.moves.is_empty() {
-            let mut moved = std::mem::take(&mut self.moved);
-            moved.extend(edge.moves.iter().map(|phi| self.registers[phi.from as usize].clone()));
-            for (phi, value) in edge.moves.iter().zip(moved.drain(..)) {
-                if !self.is_spent() {
-                    self.write(phi.to, value, phi.keeps_others || company.is_some(), &running);
-                }
-            }
-            self.moved = moved;
-        }
-        if self.program.blocks[edge.target as usize].is_loop_header {
-            self.reach_header(edge.target, from, &running);
-        }
-        match company {
-            Some(place) => {
-                let group = &mut self.waiting[place].1;
-                group.extend(running);
-                // A stable sort merges the two runs in one pass.
-                group.sort();
-                self.work += group.len();
-            }
-            None => self.waiting.insert(place.map_or(0, |place| place + 1), (edge.target, running)),
-        }
-    }
-
-    fn workgroup_barrier(&mut self, at: Offset, running: &[u16]) {
-        if running.len() < self.invocations {
-            let missing = (0..)
-                .zip(running)
-                .find(|&(index, &invocation)| index != invocation)
-                .map_or(running.len() as u16, |found| found.0);
-            let fault = Fault::DivergentBarrier {
-                arrived: running.len() as u32,
-                of: self.invocations as u32,
-                is_split_by_guess: self.is_split_by_guess,
-            };
-            self.witness(fault, Party::invocation(at, missing));
-        }
-        // Those that wait elsewhere may be at a barrier of their own, and our order of running means nothing then.
-        if running.len() < self.alive {
-            self.races.give_up();
-        }
-        self.commit_races();
-        self.races.order_all();
-    }
-
-    fn commit_races(&mut self) {
-        for witness in self.races.take_found() {
-            self.keep(witness);
-        }
-    }
-
-    fn describe(&self, fault: Fault, party: Party) -> Witness {
-        let guess = self.has_followed_guess.then_some(self.inputs.guess);
-        Witness { fault, party, guess, workgroup: self.inputs.dispatch.map(|_| self.inputs.workgroup()) }
-    }
-
-    #[cold]
-    fn witness(&mut self, fault: Fault, party: Party) {
-        self.keep(self.describe(fault, party));
-    }
-
-    /// One for each instruction and kind of fault.
-    fn keep(&mut self, witness: Witness) {
-        let key = |witness: &Witness| match witness.fault {
-            Fault::Race { earlier, is_same_value, .. } => (witness.party.at, earlier.at, is_same_value),
-            Fault::DivergentBarrier { is_split_by_guess, .. } => (witness.party.at, 0, is_split_by_guess),
-            _ => (witness.party.at, 0, false),
-        };
-        self.work += self.witnesses.len();
-        if self.witnesses.len() < MAX_WITNESSES && self.witnesses.iter().all(|known| key(known) != key(&witness)) {
-            self.witnesses.push(witness);
-        }
-    }
-
-    fn passed(&self) -> HashSet<Offset> {
-        let mut passed: HashSet<Offset> =
-            self.hazards.reached(self.program).chain(self.loops.turned(self.program)).collect();
-        for at in self.witnesses.iter().map(|witness| witness.party.at).chain(self.hazards.undefined()) {
+    fn finish(mut self, ending: Ending) -> Run {
+        self.races.workgroup_barrier(&mut self.findings);
+        let has_followed_guess = self.findings.has_followed_guess();
+        let witnesses = self.findings.into_witnesses();
+        let visited = self.script.blocks.iter().enumerate().filter(|&(index, _)| self.control.has_visited(index));
+        let headers = visited.filter_map(|(_, block)| block.header);
+        let mut passed: HashSet<Offset> = self.hazards.reached(&self.script.guards).chain(headers).collect();
+        for at in witnesses.iter().map(|witness| witness.party.at).chain(self.hazards.undefined()) {
             passed.remove(&at);
         }
-        passed
+        let stores_without_values = self.races.into_stores_without_values();
+        let (guess, written) = (self.inputs.guess, self.memories.written().collect());
+        Run { guess, ending, witnesses, passed, has_followed_guess, stores_without_values, written }
+    }
+
+    #[inline(always)]
+    fn step(&mut self, step: &Step, running: &Group) -> Progress {
+        let (pool, registers) = (self.pool, &self.registers);
+        let operand = |index: usize| &registers[step.from[index][0]];
+        let value = match step.task {
+            Task::Do(Action::Copy) => {
+                let value = operand(0).clone();
+                self.control.assign(&mut self.registers, step.to[0], value, step.horizon, running);
+                return Ok(());
+            }
+            Task::Do(Action::Compute { operation, of, to }) => {
+                if let (Some(a), Some(b)) = (operand(0).as_same(), operand(1).as_same())
+                    && let Some(word) = arithmetic::once(operation, of, to, a, b)
+                {
+                    self.control.assign(&mut self.registers, step.to[0], Value::same(word), step.horizon, running);
+                    return Ok(());
+                }
+                match arithmetic::quickly(pool, operation, of, to, operand(0), operand(1)) {
+                    Some(value) => value,
+                    None => return self.rare_step(step, running),
+                }
+            }
+            Task::Do(Action::Select) => arithmetic::select(pool, operand(0), operand(1), operand(2)),
+            Task::Do(Action::Index { stride, length }) => {
+                arithmetic::element(pool, running, operand(0), operand(1), stride, length)
+            }
+            Task::Do(Action::Guard { hazard, number }) => return self.guard(step, hazard, number, running),
+            Task::Do(Action::Load(place)) => {
+                if let Space::Workgroup { .. } = self.script.memories[place.memory as usize].space {
+                    self.control.note_outside_read();
+                }
+                self.memories.load(place, operand(0), running, registers)
+            }
+            Task::Do(_) => return self.rare_step(step, running),
+            Task::Touch(touch) => return self.touch(step, touch, running),
+        };
+        if value.bits.as_same().is_none() {
+            pool.budget().spend(pool.invocations());
+        }
+        self.control.assign(&mut self.registers, step.to[0], value, step.horizon, running);
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn rare_step(&mut self, step: &Step, running: &Group) -> Progress {
+        let Task::Do(action) = step.task else { return Ok(()) };
+        let (pool, lanes) = (self.pool, self.inputs.width.lanes);
+        let operand = |index: usize| self.registers.wide(step.from[index]);
+        let operands @ [first, second, third, _] = [operand(0), operand(1), operand(2), operand(3)];
+        let halves = match action {
+            Action::Compute { operation, of, to } => arithmetic::slowly(pool, running, operation, [of, to], operands),
+            Action::Unknown(format) => self.memories.unknown(format, first[0], running),
+            Action::Gather => [subgroups::gather(pool, running, lanes, first[0], second[0]), first[1].clone()],
+            Action::Reduce { op, of, kind } => {
+                let cluster = Value::get_wide(second, running.first());
+                Reduction { op, of, kind, lanes, cluster }.of(pool, running, first)
+            }
+            Action::Atomic { place, op } => {
+                self.control.note_outside_read();
+                // A count of invocations depends on which of them a guess let through.
+                let doubt = Marks::GUESSED.only_if(self.findings.has_followed_guess()) | self.control.split_mark();
+                self.memories.atomic(place, op, [first, second, third], running, doubt, &self.registers)
+            }
+            _ => return self.effect(step, action, running),
+        };
+        for (register, value) in step.to.into_iter().zip(halves).filter(|&(register, _)| register != ZERO) {
+            pool.budget().spend(if value.bits.as_same().is_none() { pool.invocations() } else { 0 });
+            self.control.assign(&mut self.registers, register, value, step.horizon, running);
+        }
+        Ok(())
+    }
+
+    /// A step with no result.
+    fn effect(&mut self, step: &Step, action: Action, running: &Group) -> Progress {
+        match action {
+            Action::Use => self.note_use(step.from[0], running),
+            Action::Store(place) => {
+                let [pointers, values] = [0, 1].map(|index| self.registers[step.from[index][0]].clone());
+                let has_others = self.control.has_waiting();
+                let writers = Writers { running, has_others, marks: self.control.split_mark() };
+                self.memories.store(place, &pointers, values, writers, &mut self.registers);
+            }
+            Action::Matrix { memory, tile, number } => {
+                self.hazards.reach(number);
+                self.access_matrix(step, memory, tile, running)?;
+            }
+            Action::Clobber(memory) => self.memories.clobber(memory, &mut self.registers),
+            Action::WorkgroupBarrier => self.workgroup_barrier(step.at, running),
+            Action::SubgroupBarrier => {
+                self.pool.budget().charge(running.count())?;
+                self.races.subgroup_barrier(running);
+            }
+            Action::Exchange => {
+                self.pool.budget().charge(running.count() / 4)?;
+                self.races.exchange(running);
+            }
+            Action::MemoryBarrier => self.races.memory_barrier(),
+            Action::HandOver { orders_memory } => self.races.atomic(orders_memory),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn note_use(&mut self, pair: Pair, running: &Group) {
+        if self.hazards.has_undefined() {
+            let [low, high] = self.registers.wide(pair).map(|half| half.marks_in(self.pool, running));
+            self.hazards.note_use(low | high, &mut self.findings);
+        }
+    }
+
+    #[inline(always)]
+    fn guard(&mut self, step: &Step, hazard: Hazard, number: u32, running: &Group) -> Progress {
+        self.hazards.reach(number);
+        let operand = &self.registers[step.from[0][0]];
+        self.pool.budget().spend(if operand.bits.as_same().is_none() { running.count() } else { 0 });
+        let is_excused =
+            || matches!(hazard, Hazard::Index { .. }) && self.inputs.guess.is_small() && self.control.is_running_away();
+        let mut marked = None;
+        if self.hazards.is_suspect(hazard, operand, running) && !is_excused() {
+            let operand = self.registers.wide(step.from[0]);
+            marked = Some(self.hazards.examine(hazard, step.at, operand, running, &mut self.findings));
+            if self.hazards.has_undefined() && !self.script.follows_uses {
+                return Err(Ending::NeedsValues);
+            }
+        }
+        if step.to[0] != ZERO {
+            let value = marked.unwrap_or_else(|| operand.clone());
+            self.control.assign(&mut self.registers, step.to[0], value, step.horizon, running);
+        }
+        Ok(())
+    }
+
+    /// An address that comes from a guess is no evidence.
+    fn touch(&mut self, step: &Step, touch: Touch, running: &Group) -> Progress {
+        let [pointers, values] = [0, 1].map(|index| &self.registers[step.from[index][0]]);
+        self.pool
+            .budget()
+            .charge(running.count() * usize::from(touch.bytes).div_ceil(4) * if touch.kind.writes() { 2 } else { 1 })?;
+        if let Some(group) = pointers.unmarked(self.pool, running, Marks::GUESSED) {
+            self.races.touch(step.at, touch, [&pointers.bits, &values.bits], group, self.findings.has_followed_guess());
+        }
+        Ok(())
+    }
+
+    fn access_matrix(&mut self, step: &Step, memory: u32, tile: Tile, running: &Group) -> Progress {
+        let (pool, lanes) = (self.pool, self.inputs.width.lanes);
+        let cells = usize::from(tile.lines) * usize::from(tile.line_bytes).div_ceil(4).max(1);
+        self.pool.budget().charge(cells.saturating_mul(running.leaders(lanes).count()).min(u32::MAX as usize / 2))?;
+        let [starts, strides] = [0, 1].map(|index| &self.registers[step.from[index][0]]);
+        let starts = starts.clone().with_marks_of(pool, strides);
+        let variable = &self.script.memories[memory as usize];
+        let access = MatrixAccess {
+            cells: Cells::of(variable),
+            tile,
+            starts: starts.bits.clone(),
+            strides: strides.bits.clone(),
+        };
+        if tile.is_bounded && access.overruns(starts.bits.bounds().1, strides.bits.bounds().1) {
+            let is_at_fault = |&leader: &usize| {
+                let start = starts.get(leader);
+                !start.marks.has_any(Marks::UNSURE) && access.overruns(start.bits, strides.bits.get(leader))
+            };
+            if let Some(leader) = running.leaders(lanes).find(is_at_fault) {
+                let party = Party { at: step.at, index: leader as u32 / lanes, is_subgroup: true, writes: tile.writes };
+                self.findings.add(Fault::MatrixOutOfRange { variable: variable.variable }, party);
+            }
+        }
+        if tile.writes {
+            self.memories.store_matrix(memory, &access, running);
+        }
+        if let Some(group) = starts.unmarked(pool, running, Marks::GUESSED) {
+            self.races.matrix(step.at, memory, access, group, self.findings.has_followed_guess());
+        }
+        Ok(())
+    }
+
+    fn workgroup_barrier(&mut self, at: Offset, running: &Group) {
+        if let Some(missing) = Group::all(self.pool).without(self.pool, running) {
+            let (arrived, is_split_by_guess) = (running.count() as u32, self.control.is_split_by_guess());
+            let fault = Fault::DivergentBarrier { arrived, of: self.inputs.invocations(), is_split_by_guess };
+            self.pool.budget().spend(running.count());
+            self.findings.add(fault, Party::invocation(at, missing.first()));
+        }
+        self.races.workgroup_barrier(&mut self.findings);
+        // Those that wait elsewhere may be at a barrier of their own, and our order of running means nothing then.
+        if self.control.has_waiting() {
+            self.races.give_up();
+        }
     }
 }

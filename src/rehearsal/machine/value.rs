@@ -1,74 +1,111 @@
-//! What a register holds.
+//! What a register holds: for each invocation, 32 bits and their marks.
 
-use std::rc::Rc;
+use super::column::{Column, Pool};
+use super::group::Group;
+use super::marks::{Marks, Word};
 
-use crate::rehearsal::program::{BITS, Word};
-
-#[derive(Clone, PartialEq)]
-pub enum Value {
-    /// For every invocation. Whatever is computed from such values is computed once.
-    Same(Word),
-    /// By local index. Copies share the words until one is written to.
-    Each(Rc<[Word]>),
+#[derive(Clone)]
+pub struct Value {
+    pub bits: Column,
+    /// The same for all, and mostly none, unless a guess has parted the invocations.
+    pub marks: Column,
 }
+
+/// The low and the high half.
+pub type Wide<'v> = [&'v Value; 2];
 
 impl Value {
     #[inline]
-    pub fn get(&self, invocation: u16) -> Word {
-        match self {
-            Self::Same(word) => *word,
-            Self::Each(words) => words[usize::from(invocation)],
-        }
+    pub fn same(word: Word) -> Self {
+        Self::new(Column::same(word.bits), word.marks)
     }
 
     #[inline]
-    pub fn is_same(&self) -> bool {
-        matches!(self, Self::Same(_))
+    pub fn new(bits: Column, marks: Marks) -> Self {
+        Self { bits, marks: Column::same(marks.bits()) }
     }
 
-    pub fn simplified(self) -> Self {
-        match &self {
-            Self::Each(words) if words.iter().all(|&word| word == words[0]) => Self::Same(words[0]),
-            _ => self,
+    /// Takes a word for each member of a group, in order.
+    pub fn of_members(pool: &Pool, group: &Group, words: impl IntoIterator<Item = Word>) -> Self {
+        let mut words = words.into_iter();
+        let first = words.next().unwrap_or(Word::UNKNOWN);
+        // The others get the first member's, so that a value that all members have is the same for all.
+        let [mut bits, mut marks] = [first.bits, first.marks.bits()].map(|number| vec![number; pool.invocations()]);
+        for (invocation, word) in group.iter().skip(1).zip(words) {
+            (bits[invocation], marks[invocation]) = (word.bits, word.marks.bits());
         }
+        Self { bits: pool.column(&bits), marks: pool.column(&marks) }
     }
 
-    /// All the marks that it has for these invocations.
+    /// The same for a scalar of up to 64 bits. One word stands for all.
+    pub fn halves(pool: &Pool, group: &Group, words: &[Word<u64>], is_wide: bool) -> [Self; 2] {
+        [0, 1].map(|half| match words {
+            _ if half == 1 && !is_wide => Self::same(Word::sure(0)),
+            [only] => Self::same(only.half(half)),
+            _ => Self::of_members(pool, group, words.iter().map(|word| word.half(half))),
+        })
+    }
+
     #[inline]
-    pub fn marks(&self, running: &[u16]) -> Word {
-        !BITS
-            & match self {
-                Self::Same(word) => *word,
-                Self::Each(words) if words.len() == running.len() => words.iter().fold(0, |all, word| all | word),
-                Self::Each(words) => running.iter().fold(0, |all, &index| all | words[usize::from(index)]),
-            }
+    pub fn get(&self, invocation: usize) -> Word {
+        Word { bits: self.bits.get(invocation), marks: Marks::of_bits(self.marks.get(invocation)) }
     }
 
-    /// Adds to `work` if it has to allocate.
     #[inline]
-    pub fn each_mut(&mut self, invocations: usize, work: &mut usize) -> &mut [Word] {
-        match self {
-            Self::Same(word) => {
-                *work += invocations;
-                *self = Self::Each(std::iter::repeat_n(*word, invocations).collect());
-            }
-            Self::Each(words) if Rc::strong_count(words) > 1 => *work += invocations,
-            Self::Each(_) => {}
-        }
-        match self {
-            Self::Each(words) => Rc::make_mut(words),
-            Self::Same(word) => std::slice::from_mut(word),
-        }
+    pub fn get_wide([low, high]: Wide, invocation: usize) -> Word<u64> {
+        low.get(invocation).below(high.get(invocation))
     }
 
-    /// Over flat arrays, which the compiler vectorizes. It takes in the invocations that are not running too.
-    #[inline(always)]
-    pub fn zip(&self, other: &Self, combine: impl Fn(Word, Word) -> Word) -> Self {
-        match (self, other) {
-            (&Self::Same(a), &Self::Same(b)) => Self::Same(combine(a, b)),
-            (Self::Each(a), &Self::Same(b)) => Self::Each(a.iter().map(|&a| combine(a, b)).collect()),
-            (&Self::Same(a), Self::Each(b)) => Self::Each(b.iter().map(|&b| combine(a, b)).collect()),
-            (Self::Each(a), Self::Each(b)) => Self::Each(a.iter().zip(&**b).map(|(&a, &b)| combine(a, b)).collect()),
-        }
+    #[inline]
+    pub fn as_same(&self) -> Option<Word> {
+        Some(Word { bits: self.bits.as_same()?, marks: Marks::of_bits(self.marks.as_same()?) })
+    }
+
+    /// All the marks that it has for a group.
+    #[inline]
+    pub fn marks_in(&self, pool: &Pool, group: &Group) -> Marks {
+        Marks::of_bits(self.marks.as_same().unwrap_or_else(|| {
+            pool.fold([group.members(), &self.marks], 0, |all, [member, marks]| all | marks & member.wrapping_neg())
+        }))
+    }
+
+    /// The members of a group for which it has none of some marks.
+    #[inline]
+    pub fn unmarked(&self, pool: &Pool, group: &Group, marks: Marks) -> Option<Group> {
+        group.filter(pool, &self.marks, |own| !Marks::of_bits(own).has_any(marks))
+    }
+
+    pub fn marked(self, pool: &Pool, marks: Marks) -> Self {
+        Self { marks: union(pool, &self.marks, &Column::same(marks.bits())), ..self }
+    }
+
+    #[inline]
+    pub fn with_marks_of(self, pool: &Pool, other: &Self) -> Self {
+        Self { marks: union(pool, &self.marks, &other.marks), ..self }
+    }
+
+    /// `a` where the condition is not 0, and `b` elsewhere.
+    pub fn choose(pool: &Pool, condition: &Column, a: &Self, b: &Self) -> Self {
+        let choose = |a: &Column, b: &Column| match (condition.as_same(), a.as_same()) {
+            (Some(condition), _) => if condition != 0 { a } else { b }.clone(),
+            (_, Some(both)) if b.as_same() == Some(both) => Column::same(both),
+            _ => pool.map([condition, a, b], |[condition, a, b]| if condition != 0 { a } else { b }),
+        };
+        Self { bits: choose(&a.bits, &b.bits), marks: choose(&a.marks, &b.marks) }
+    }
+
+    pub fn is_equal_in(&self, pool: &Pool, group: &Group, other: &Self) -> bool {
+        group.sees_equal(pool, &self.bits, &other.bits) && group.sees_equal(pool, &self.marks, &other.marks)
+    }
+}
+
+/// The bitwise or of two columns, as of marks.
+#[inline(always)]
+pub fn union(pool: &Pool, a: &Column, b: &Column) -> Column {
+    match (a.as_same(), b.as_same()) {
+        (Some(a), Some(b)) => Column::same(a | b),
+        (Some(0), _) => b.clone(),
+        (_, Some(0)) => a.clone(),
+        _ => pool.map([a, b], |[a, b]| a | b),
     }
 }

@@ -63,6 +63,40 @@ pub fn order() -> Vec<Case> {
             "with 32 lanes",
         ),
         twice(RACE, "", SHARED, "$ n = data[me]; barrier(); data[0] = n;", ["", "if (me == 5)"], "writes `n` and invocation 1 writes it"),
+        twice(
+            RACE,
+            "",
+            SHARED,
+            "if (me == 0) n = 0; barrier(); atomicAdd(n, data[me]); $ if (me == 63) data[0] = n;",
+            ["", "barrier();"],
+            "writes `n` and invocation 63 reads it",
+        ),
+        // The turns differ only in their addresses, or in what they store.
+        twice(
+            RACE,
+            "",
+            SHARED,
+            "for (uint i = 0; i < 9; i++) { s[me] = data[me]; data[me] = s[me ^ i / $]; barrier(); }",
+            ["8", "9"],
+            "reads it",
+        ),
+        twice(
+            RACE,
+            "",
+            SHARED,
+            "for (uint i = 0; i < 9; i++) { if (me < $) n = me * (i / 8); barrier(); data[me] += n; barrier(); }",
+            ["2", "1"],
+            "invocation 0 writes `n` and invocation 1 writes it",
+        ),
+        // More accesses than wait for one barrier.
+        twice(
+            RACE,
+            "",
+            SHARED,
+            "uint sum = s[me ^ 1]; for (uint i = 0; i < 40000; i++) sum += n; $ s[me] = sum; barrier(); data[me] = s[0];",
+            ["", "barrier();"],
+            "reads `s[0]` and invocation 0 writes it",
+        ),
         twice(RACE, "", SHARED, "if (me == 0) n = 0; $ atomicAdd(n, 1);", ["", "barrier();"], "`n`"),
         twice(
             RACE,
@@ -252,6 +286,15 @@ pub fn operands() -> Vec<Case> {
             "if (me == 0) n = 0; barrier(); if (me == 0) { while ($ == 0) data[0] = 1; } atomicOr(n, 1);",
             ["me", "atomicOr(n, 0)"],
             "never leaves",
+        ),
+        // The others have left the loop, and what their counters go on to hold means nothing.
+        twice(
+            "endless-loop",
+            "",
+            "",
+            "for (uint i = 0; i < 8; i += me + $) data[i] += 1;",
+            ["0", "1"],
+            "invocation 0 never",
         ),
         twice(
             "shift-too-far",

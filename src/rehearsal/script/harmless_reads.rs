@@ -2,15 +2,15 @@
 
 use foldhash::{HashMap, HashSet};
 
-use super::needs::Needs;
-use super::program::{Action, Pair, Program, Register, Step, UNKNOWN, ZERO};
-use super::slice::Detail;
-use crate::spirv::Op;
+use super::needs::{Detail, Needs};
+use crate::program::{Action, Pair, Program, Register, Step, UNKNOWN, ZERO};
+use crate::spirv::{Offset, Op};
 
 /// A load of no more parts may be of a vector, which is all read.
 const VECTOR: usize = 4;
 
-pub fn excuse(program: &mut Program) {
+/// Returns the loads whose values lanes pass to each other, in order.
+pub fn excuse(program: &mut Program) -> Vec<Offset> {
     let loads =
         Vec::from_iter((0..program.steps.len()).filter(|&index| program.reads_workgroup_memory(&program.steps[index])));
     let is_one_load = |&a: &usize, &b: &usize| {
@@ -19,7 +19,7 @@ pub fn excuse(program: &mut Program) {
     };
     let composites = Vec::from_iter(loads.chunk_by(is_one_load).filter(|parts| parts.len() > 1));
     if !composites.is_empty() {
-        let needs = Needs::of(program, Detail::Values);
+        let needs = Needs::of(program, &Detail::Values);
         for index in [unused_parts(program, &needs, &composites), copied_arrays(program, &needs, &composites)].concat()
         {
             // An address that is a guess is no evidence.
@@ -42,9 +42,10 @@ pub fn excuse(program: &mut Program) {
     }
 
     let passed_on = |step: &Step| matches!(step.action, Action::Gather | Action::Reduce { .. }).then_some(step.from[0]);
-    program.exchanged_reads =
-        feeding(program, &loads, passed_on).into_iter().map(|index| program.steps[index].at).collect();
-    program.exchanged_reads.sort_unstable();
+    let mut exchanged =
+        Vec::from_iter(feeding(program, &loads, passed_on).iter().map(|&index| program.steps[index].at));
+    exchanged.sort_unstable();
+    exchanged
 }
 
 /// The loads whose values reach some operands.

@@ -1,0 +1,63 @@
+//! The witnesses of one run.
+
+use crate::rehearsal::inputs::Inputs;
+use crate::rehearsal::{Fault, Guess, Party, Witness};
+use crate::spirv::Offset;
+
+pub const MAX_WITNESSES: usize = 64;
+
+pub struct Findings {
+    guess: Guess,
+    workgroup: Option<[u32; 3]>,
+    has_followed_guess: bool,
+    witnesses: Vec<Witness>,
+}
+
+/// A run keeps one witness for each instruction and kind of fault.
+fn key(witness: &Witness) -> (Offset, Offset, bool) {
+    match witness.fault {
+        Fault::Race { earlier, is_same_value, .. } => (witness.party.at, earlier.at, is_same_value),
+        Fault::DivergentBarrier { is_split_by_guess, .. } => (witness.party.at, 0, is_split_by_guess),
+        _ => (witness.party.at, 0, false),
+    }
+}
+
+impl Findings {
+    pub fn new(inputs: &Inputs) -> Self {
+        let workgroup = inputs.dispatch.map(|_| inputs.workgroup());
+        Self { guess: inputs.guess, workgroup, has_followed_guess: false, witnesses: Vec::new() }
+    }
+
+    /// From here on, witnesses name the guess.
+    pub fn note_guessed_branch(&mut self) {
+        self.has_followed_guess = true;
+    }
+
+    pub fn has_followed_guess(&self) -> bool {
+        self.has_followed_guess
+    }
+
+    pub fn describe(&self, fault: Fault, party: Party, has_followed_guess: bool) -> Witness {
+        Witness { fault, party, guess: has_followed_guess.then_some(self.guess), workgroup: self.workgroup }
+    }
+
+    /// Whether another fault in an instruction's operands would add nothing.
+    pub fn has_operand_of(&self, at: Offset) -> bool {
+        self.witnesses.iter().any(|known| key(known) == (at, 0, false))
+    }
+
+    #[cold]
+    pub fn add(&mut self, fault: Fault, party: Party) {
+        self.keep(self.describe(fault, party, self.has_followed_guess));
+    }
+
+    pub fn keep(&mut self, witness: Witness) {
+        if self.witnesses.len() < MAX_WITNESSES && self.witnesses.iter().all(|known| key(known) != key(&witness)) {
+            self.witnesses.push(witness);
+        }
+    }
+
+    pub fn into_witnesses(self) -> Vec<Witness> {
+        self.witnesses
+    }
+}

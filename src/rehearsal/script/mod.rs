@@ -1,0 +1,160 @@
+//! What the machine runs: a program, cut down to what a run has to know.
+//!
+//! Most of a shader computes results that decide no address, branch or hazard. [`Source::new`] prepares a program once,
+//! and [`Source::script`] then leaves out whatever cannot matter at some [`Detail`]. Blocks keep their numbers.
+
+mod forwarding;
+mod harmless_reads;
+mod needs;
+mod order;
+mod slice;
+mod slots;
+
+use std::ops::Range;
+
+pub use needs::Detail;
+
+use crate::program::{Action, Memory, Number, Pair, Program, Register};
+use crate::spirv::{BuiltIn, Offset};
+
+pub struct Source {
+    pub program: Program,
+    /// The loads from workgroup memory whose values lanes pass to each other, in order.
+    exchanged_reads: Vec<Offset>,
+}
+
+impl Source {
+    pub fn new(mut program: Program) -> Self {
+        forwarding::forward_variables(&mut program);
+        let exchanged_reads = harmless_reads::excuse(&mut program);
+        Self { program, exchanged_reads }
+    }
+
+    pub fn script(&self, detail: &Detail) -> Script {
+        let mut script = slice::slice(&self.program, &self.exchanged_reads, detail);
+        slots::assign(&mut script, &self.program);
+        script
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum TouchKind {
+    Read,
+    /// A read whose value lanes pass to each other. It is over once they have.
+    ExchangedRead,
+    AtomicRead,
+    AtomicWrite,
+    Write,
+}
+
+impl TouchKind {
+    pub fn writes(self) -> bool {
+        matches!(self, Self::AtomicWrite | Self::Write)
+    }
+}
+
+/// Some bytes of workgroup memory, at a fixed distance from the offset in the first operand.
+#[derive(Clone, Copy)]
+pub struct Touch {
+    pub memory: u32,
+    pub fixed: u32,
+    pub bytes: u16,
+    pub kind: TouchKind,
+    /// The second operand is what is stored.
+    pub has_value: bool,
+}
+
+#[derive(Clone, Copy)]
+pub enum Task {
+    /// A load, a store or an atomic only moves data here.
+    Do(Action),
+    /// Tells the race detector of one.
+    Touch(Touch),
+}
+
+/// The last block that may read what a register holds. An assignment must spare the invocations that wait at it or
+/// before it. Where none waits there, it takes the whole register, which keeps values the same for all.
+pub type Horizon = u32;
+
+/// No other invocation can need the old value.
+pub const NO_HORIZON: Horizon = 0;
+
+#[derive(Clone, Copy)]
+pub struct Step {
+    pub task: Task,
+    pub to: Pair,
+    pub from: [Pair; 4],
+    pub at: Offset,
+    pub horizon: Horizon,
+}
+
+#[derive(Clone, Copy)]
+pub struct Move {
+    pub to: Register,
+    pub from: Register,
+    pub horizon: Horizon,
+}
+
+#[derive(Clone)]
+pub struct Edge {
+    /// The selector's value that takes it. A block's last edge takes all other values.
+    pub case: u32,
+    pub target: u32,
+    pub moves: Range<usize>,
+}
+
+/// One that was left out, or joined to the one before it, has neither steps nor edges.
+#[derive(Clone, Default)]
+pub struct Block {
+    pub steps: Range<usize>,
+    pub selector: Register,
+    pub edges: Range<usize>,
+    /// The instruction that stands for the loop that it starts.
+    pub header: Option<Offset>,
+    pub innermost_loop: Range<u32>,
+    pub can_leave_loop: bool,
+}
+
+/// What can make one run of a script differ from another.
+#[derive(Clone, Copy, Default)]
+pub struct Dependence {
+    pub on_guess: bool,
+    pub on_lanes: bool,
+    pub on_reported_size: bool,
+}
+
+#[derive(Default)]
+pub struct Script {
+    /// What each register starts as.
+    pub registers: Vec<Number>,
+    /// For each register, the last block that may read it.
+    pub last_use: Vec<u32>,
+    pub builtins: Vec<(BuiltIn, usize, Register)>,
+    pub memories: Vec<Memory>,
+    /// By memory, whether anything reads what it holds.
+    pub holds_data: Vec<bool>,
+    pub workgroup_cells: u32,
+    pub steps: Vec<Step>,
+    pub blocks: Vec<Block>,
+    pub edges: Vec<Edge>,
+    pub moves: Vec<Move>,
+    /// The instruction of each guard and matrix access, by its number.
+    pub guards: Vec<Offset>,
+    /// Every value is followed to where it is used.
+    pub follows_uses: bool,
+    pub dependence: Dependence,
+}
+
+impl Script {
+    pub fn steps_of(&self, block: &Block) -> &[Step] {
+        &self.steps[block.steps.clone()]
+    }
+
+    pub fn edges_of(&self, block: &Block) -> &[Edge] {
+        &self.edges[block.edges.clone()]
+    }
+
+    pub fn moves_of(&self, edge: &Edge) -> &[Move] {
+        &self.moves[edge.moves.clone()]
+    }
+}

@@ -1,0 +1,56 @@
+//! What counts, of all that several runs have found.
+
+use std::rc::Rc;
+
+use super::machine::{Ending, Run};
+use super::{Fault, Witness};
+use crate::spirv::{Id, Offset};
+
+#[derive(Default)]
+pub struct Verdict {
+    pub witnesses: Vec<Witness>,
+    /// A run spent its budget, or none got to the end.
+    pub is_cut_short: bool,
+    /// None got to the end, so some code may never have run.
+    pub is_unfinished: bool,
+}
+
+impl Verdict {
+    /// A race or a broken barrier counts in any run. Another fault may only mean that the guess was one that the host
+    /// never gives, so it has to show with a small guess, and in every run that gets there.
+    pub(super) fn of(runs: &[Rc<Run>]) -> Self {
+        let passes = |at: Offset| runs.iter().any(|run| run.passed.contains(&at));
+        let mut witnesses: Vec<Witness> = Vec::new();
+        for run in runs {
+            let counts = |witness: &&Witness| {
+                match witness.fault {
+                    // A guess that is too large for a tile makes its rows overlap before it overruns it.
+                    Fault::Race { variable, earlier, .. } => {
+                        run.guess.is_small() || !(earlier.writes && witness.party.writes && overruns(run, variable))
+                    }
+                    Fault::DivergentBarrier { .. } => true,
+                    _ => run.guess.is_small() && !passes(witness.party.at),
+                }
+            };
+            witnesses.extend(run.witnesses.iter().filter(counts).cloned());
+        }
+        let has = |ending| runs.iter().any(|run| run.ending == ending);
+        let is_unfinished = !(has(Ending::Finished) || has(Ending::Endless));
+        Self { witnesses, is_cut_short: has(Ending::BudgetSpent) || is_unfinished, is_unfinished }
+    }
+
+    /// After a division by zero, the rest of a run is undefined.
+    pub(super) fn without_consequences(mut self) -> Self {
+        let is_division = |witness: &Witness| matches!(witness.fault, Fault::DivisionByZero { .. });
+        if self.witnesses.iter().any(is_division) {
+            self.witnesses.retain(is_division);
+        }
+        self
+    }
+}
+
+fn overruns(run: &Run, array: Id) -> bool {
+    run.witnesses
+        .iter()
+        .any(|found| matches!(found.fault, Fault::IndexOutOfRange { variable, .. } if variable == array))
+}
