@@ -22,6 +22,7 @@ use support::shaders::{self, Code, empty_raygen, local, spirv_tool};
 use support::vulkan::{DRY, Gpu, PLAIN, Stage, TABLE};
 use support::{large, vulkan};
 
+const CHECK: &str = "check --no-cache --no-validate --fail-on never";
 const LAUNCHES: usize = 200_000;
 /// In place of a layer's name.
 const UNDER_RUN: &str = "run";
@@ -45,6 +46,22 @@ fn seconds(work: impl FnOnce()) -> f64 {
     let start = Instant::now();
     work();
     start.elapsed().as_secs_f64()
+}
+
+/// Seconds of CPU, which a busy machine changes less than the clock's.
+fn cpu(whose: libc::c_int, work: impl FnOnce()) -> f64 {
+    let used = || {
+        let mut usage: libc::rusage = unsafe { std::mem::zeroed() };
+        unsafe { libc::getrusage(whose, &mut usage) };
+        [usage.ru_utime, usage.ru_stime].iter().map(|time| time.tv_sec as f64 + time.tv_usec as f64 / 1e6).sum::<f64>()
+    };
+    let start = used();
+    work();
+    used() - start
+}
+
+fn children_cpu(work: impl FnOnce()) -> f64 {
+    cpu(libc::RUSAGE_CHILDREN, work)
 }
 
 fn module(gpu: &Gpu, code: &[u32]) -> vk::ShaderModule {
@@ -183,7 +200,7 @@ fn listed(list: &str) -> Vec<Listed> {
     std::fs::read_to_string(list).unwrap().lines().map(|line| serde_json::from_str(line).unwrap()).collect()
 }
 
-/// Seconds that the driver takes to compile them all.
+/// Seconds of CPU that the driver takes to compile them all.
 fn compile(folder: &str, list: &str) -> Vec<f64> {
     let gpu = Gpu::open("everything matrices explicit explicit-16");
     let compile_one = |pipeline: &Listed| {
@@ -192,7 +209,7 @@ fn compile(folder: &str, list: &str) -> Vec<f64> {
         for (entry, &id) in stage.entries.iter_mut().zip(pipeline.spec.keys()) {
             entry.constant_id = id;
         }
-        seconds(|| assert_ne!(gpu.compute(stage, PLAIN), vk::Pipeline::null()))
+        cpu(libc::RUSAGE_SELF, || assert_ne!(gpu.compute(stage, PLAIN), vk::Pipeline::null()))
     };
     vec![listed(list).iter().map(compile_one).sum()]
 }
@@ -323,37 +340,39 @@ fn report_scale() {
 }
 
 fn report_check(folder: &Path, files: &[PathBuf]) {
-    let theirs = seconds(|| {
+    let theirs = children_cpu(|| {
         for path in files {
             spirv_tool("spirv-val").args(["--target-env", "vulkan1.3"]).arg(path).finish();
         }
     });
-    for (command, target) in [("check --no-rehearsal", 50), ("check", 5)] {
-        let ours = (0..5).map(|_| seconds(|| _ = spirvet(command).arg(folder).succeeds())).fold(f64::MAX, f64::min);
-        println!(
-            "{command} of {} files: {:.0} ms, spirv-val {theirs:.1} s, {} (target 1/{target})",
-            files.len(),
-            ours * 1e3,
-            against(ours, theirs)
-        );
+    println!("spirv-val on {} files: {theirs:.2} s of CPU", files.len());
+    for options in ["--no-rehearsal", "", "--target desktop"] {
+        let mut command = spirvet(&format!("{CHECK} {options}"));
+        let mut summary = String::new();
+        command.arg(folder);
+        let ours = (0..3).map(|_| children_cpu(|| summary = command.succeeds().stdout)).fold(f64::MAX, f64::min);
+        println!("check {options}: {ours:.2} s, {:.3} times as much", ours / theirs);
+        summary.lines().filter(|line| line.starts_with("note: rehearsed")).for_each(|line| println!("  {line}"));
     }
 }
 
-fn report_rehearsal(folder: &str, list: Option<&str>) {
+fn report_pushes() {
     let [bare, ours, theirs] = best(&["pushes", "1", "1"], ["", UNDER_RUN, KHRONOS]);
     let [added, peer] = [ours[0] - bare[0], theirs[0] - bare[0]].map(|seconds| seconds * 1e9);
     println!(
         "a dispatch with push constants under run: {added:+.0} ns, Khronos {peer:+.0} ns, {} (target 1/10)",
         against(added, peer)
     );
-    let Some(list) = list else { return println!("give a .jsonl list of pipelines to time their rehearsal") };
+}
+
+fn report_pipelines(folder: &str, list: &str) {
     let check_all = |options: &str| {
         let check = |pipeline: &Listed| {
-            let mut command = spirvet(&format!("check --fail-on never --subgroup-size {} {options}", pipeline.lanes));
+            let mut command = spirvet(&format!("{CHECK} --subgroup-size {} {options}", pipeline.lanes));
             command
                 .args(pipeline.spec.iter().map(|(id, value)| format!("--spec={id}={value}")))
                 .env("RAYON_NUM_THREADS", "1");
-            seconds(|| _ = command.arg(Path::new(folder).join(&pipeline.file)).succeeds())
+            children_cpu(|| _ = command.arg(Path::new(folder).join(&pipeline.file)).succeeds())
         };
         listed(list).iter().map(check).sum::<f64>()
     };
@@ -361,7 +380,7 @@ fn report_rehearsal(folder: &str, list: Option<&str>) {
     let theirs =
         serde_json::from_str::<Vec<f64>>(output(&["compile", folder, list], "").lines().last().unwrap()).unwrap()[0];
     println!(
-        "rehearsing {} pipelines: {ours:.2} s, RADV compiling them {theirs:.1} s, {} (target 1/4)",
+        "rehearsing {} pipelines: {ours:.2} s, RADV compiling them {theirs:.1} s, {} (target 1/30)",
         listed(list).len(),
         against(ours, theirs)
     );
@@ -372,22 +391,29 @@ fn main() {
     match Vec::from_iter(arguments.iter().map(String::as_str))[..] {
         ["--measure", ref job @ ..] => println!("{:?}", measure(job)),
         [folder, ref parts @ ..] => {
-            let mut files = Vec::from_iter(std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()));
-            files.sort();
+            let entries = walkdir::WalkDir::new(folder).sort_by_file_name().into_iter();
+            let paths = entries.map(|entry| entry.unwrap().into_path());
+            let files = Vec::from_iter(paths.filter(|path| path.extension().is_some_and(|ending| ending == "spv")));
+            assert!(!files.is_empty(), "{folder} has no .spv file");
             let is_wanted = |part| parts.is_empty() || parts.contains(&part);
-            let version: Vec<f64> = serde_json::from_str(&output(&["version"], KHRONOS)).unwrap();
-            println!("the Khronos layer is release {}.{}.{}", version[0], version[1], version[2]);
+            if is_wanted("creation") || is_wanted("recording") {
+                let version: Vec<f64> = serde_json::from_str(&output(&["version"], KHRONOS)).unwrap();
+                println!("the Khronos layer is release {}.{}.{}", version[0], version[1], version[2]);
+            }
             if is_wanted("creation") {
                 report_creation(&files);
             }
             if is_wanted("recording") {
                 report_recording();
+                report_pushes();
             }
             if is_wanted("scale") {
                 report_scale();
             }
-            if is_wanted("rehearsal") {
-                report_rehearsal(folder, parts.iter().copied().find(|part| part.ends_with(".jsonl")));
+            match parts.iter().find(|part| part.ends_with(".jsonl")) {
+                Some(list) => report_pipelines(folder, list),
+                None if is_wanted("rehearsal") => println!("give a .jsonl list of pipelines to time their rehearsal"),
+                None => {}
             }
             if is_wanted("check") {
                 report_check(folder.as_ref(), &files);
