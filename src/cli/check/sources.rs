@@ -184,9 +184,14 @@ fn notice(failure: Failure, path: &Path, label: &str) -> Box<Finding> {
         }
         Failure::Rejected { compiler, output } => Finding {
             compiler_output: Some(output),
-            help: "Correct the source, or give the include folders and defines of your build: -I and -D, or `include` \
-                   and `defines` in spirvet.toml."
-                .into(),
+            help: match Language::of(path) {
+                Some(Language::Wgsl) => "Correct the source, or leave it out with `variants = []` in spirvet.toml.",
+                _ => {
+                    "Correct the source, or give the include folders and defines of your build: -I and -D, or \
+                     `include` and `defines` in spirvet.toml."
+                }
+            }
+            .into(),
             ..*unchecked(notices::UNREADABLE, path, &format!("{compiler} does not compile it{label}"))
         }
         .into(),

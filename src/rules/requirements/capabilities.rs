@@ -78,7 +78,16 @@ fn check_version(judge: &mut Judge, module: &Module, route: Route) {
     let (devices, live) = (judge.devices(), judge.live());
     let help = || {
         let oldest = devices.filter(|device| objection(device).is_some()).map(|device| device.version().minor).min();
-        let (flags, needed) = (compile_for(oldest.unwrap_or(0)), vulkan_for(minor));
+        let (oldest, needed) = (oldest.unwrap_or(0), vulkan_for(minor));
+        let too_new = |(number, _)| {
+            let (arrival, extensions) = arrival_of_capability(number)?;
+            let is_too_new = vulkan_for(arrival) > oldest && extensions.is_empty();
+            capability_names(number).first().filter(|_| is_too_new)
+        };
+        let flags = match module.capabilities().find_map(too_new) {
+            Some(name) => format!("Vulkan 1.{oldest} needs a variant of the shader without the capability {name}."),
+            None => compile_for(oldest),
+        };
         match live.is_some_and(|live| objection(live).is_some() && live.offers(Condition::Vulkan(needed))) {
             true if minor <= 6 => format!("{flags} Or set VkApplicationInfo::apiVersion to 1.{needed}."),
             _ => flags,

@@ -7,19 +7,11 @@ use std::time::Duration;
 use ash::vk;
 
 use crate::layer::loader::{TOO_MANY, TOO_WIDE, too_wide};
+use crate::rehearsal::live::{RACE, RACY};
 use crate::rules::rehearsed::kernel;
 use crate::support::process::{App, Finish, assert_has, json_lines, spirvet};
 use crate::support::shaders::{compute, glsl, glslang, installed, local};
 use crate::support::vulkan::{Gpu, PLAIN, Stage};
-
-const RACE: &str = "warning[SPIRVET-workgroup-race]";
-const RACY: &str = "#version 450
-layout(local_size_x = 16) in; layout(constant_id = 0) const uint VALUE = 0;
-layout(binding = 0) buffer B { uint data[]; }; shared uint tile[16];
-void main() {
-    tile[gl_LocalInvocationIndex] = VALUE;
-    data[gl_LocalInvocationIndex] = tile[3];
-}";
 
 fn app() -> App {
     App::new(|script| unsafe {

@@ -7,9 +7,9 @@ use crate::support::process::{App, Finish, LAYER, assert_has, spirvet, with_liar
 use crate::support::shaders::glslang;
 use crate::support::vulkan::{Gpu, PLAIN, Stage};
 
-const RACE: &str = "warning[SPIRVET-workgroup-race]";
+pub const RACE: &str = "warning[SPIRVET-workgroup-race]";
 const INDEX: &str = "warning[SPIRVET-index-out-of-range]";
-const RACY: &str = "#version 450
+pub const RACY: &str = "#version 450
 layout(local_size_x = 16) in; layout(constant_id = 0) const uint VALUE = 0;
 layout(binding = 0) buffer B { uint data[]; }; shared uint tile[16];
 void main() {

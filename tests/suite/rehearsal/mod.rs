@@ -2,4 +2,4 @@
 
 mod differential;
 mod hostile;
-mod live;
+pub mod live;
