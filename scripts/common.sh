@@ -64,5 +64,7 @@ use_newest_khronos() {
     command -v micromamba >/dev/null || return 0
     [[ -f $prefix/lib/libVkLayer_khronos_validation.so ]] ||
         micromamba create --quiet --yes --prefix "$prefix" --channel conda-forge vulkan-validation-layers
+    # By its bare name, the loader would find the system's library.
+    sed -i 's|"library_path": "lib|"library_path": "../../../lib/lib|' "$prefix"/share/vulkan/explicit_layer.d/*validation.json
     export KHRONOS_PREFIX=$prefix
 }

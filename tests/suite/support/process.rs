@@ -62,11 +62,10 @@ pub fn isolated(program: impl AsRef<std::ffi::OsStr>) -> Command {
 /// The variables that pick the Khronos layer under `KHRONOS_PREFIX`, where scripts/common.sh has set that.
 pub fn newest_khronos() -> Vec<(&'static str, OsString)> {
     let Some(prefix) = std::env::var_os("KHRONOS_PREFIX").map(PathBuf::from) else { return Vec::new() };
-    // It needs its own C++ library, and a driver would load the system's first.
-    let libraries = ["libstdc++.so.6", "libVkLayer_khronos_validation.so"].map(|name| prefix.join("lib").join(name));
     vec![
         ("VK_LAYER_PATH", prefix.join("share/vulkan/explicit_layer.d").into()),
-        ("LD_PRELOAD", std::env::join_paths(libraries).unwrap()),
+        // It needs its own C++ library, and a driver would load the system's first.
+        ("LD_PRELOAD", prefix.join("lib/libstdc++.so.6").into()),
     ]
 }
 
