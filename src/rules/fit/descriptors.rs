@@ -46,12 +46,16 @@ pub(super) fn stages_in(mask: u32) -> String {
 }
 
 /// The descriptor types that fit a variable, the plainest first. Empty where we cannot tell.
-fn types_for(module: &Module, variable: Id, element: Id) -> &'static [DescriptorType] {
+fn types_for(module: &Module, variable: Id, value_type: Id) -> &'static [DescriptorType] {
     use DescriptorType::*;
-    if module.definition(element).is_some_and(|declaration| declaration.is(Op::TypeAccelerationStructureKHR)) {
-        return &[AccelerationStructure];
-    }
-    let Some(resource) = module.resource(variable) else { return &[] };
+    let Some(resource) = module.resource(variable) else {
+        let element = module.definition(module.innermost_element(value_type).0);
+        return if element.is_some_and(|it| it.is(Op::TypeAccelerationStructureKHR)) {
+            &[AccelerationStructure]
+        } else {
+            &[]
+        };
+    };
     match (resource.kind, resource.is_texel_buffer) {
         (ResourceKind::Sampler, _) => &[Sampler, CombinedImageSampler],
         (ResourceKind::CombinedImageSampler, _) => &[CombinedImageSampler, ProcessingImage],
@@ -87,7 +91,7 @@ fn misfit(shader: &Shader, layout: &Layout, variable: Id, set: u32, number: u32)
         return with(MISSING, String::new());
     }
     let value_type = shader.module.variable(variable)?.value_type;
-    let fitting = types_for(shader.module, variable, shader.module.innermost_element(value_type).0);
+    let fitting = types_for(shader.module, variable, value_type);
     if kind != DescriptorType::Any && !fitting.is_empty() && !fitting.contains(&kind) {
         return with(OTHER_TYPE, format!("it needs the type {} and ", fitting[0]));
     }

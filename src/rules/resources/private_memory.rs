@@ -8,18 +8,15 @@ use crate::text;
 rules! {
     PRIVATE_MEMORY: Warning ["SPIRVET-private-memory"]
         "A stage's private and function variables take more than 128 KiB for each invocation. No limit can be queried, \
-         and an Intel driver fails there. Only variables that are written and indexed at run time count, in a module \
-         where one has at least 4 KiB."
+         and an Intel driver fails there. Only variables that are written and indexed at run time count."
         "Shrink the arrays, or keep them in a storage buffer with a part for each invocation.";
 }
 
 const MAX_BYTES: u64 = 128 << 10;
-/// Without a variable of this size, a module is not worth a walk.
-const LARGE_BYTES: u64 = 4 << 10;
 const LISTED_VARIABLES: usize = 3;
 
 pub(in crate::rules) fn check(judge: &mut Judge, shader: &Shader) {
-    if !judge.wants(PRIVATE_MEMORY) || !shader.constants.has_private_type_of(LARGE_BYTES) {
+    if !judge.wants(PRIVATE_MEMORY) || shader.constants.private_bytes() <= MAX_BYTES {
         return;
     }
     let variables = shader.constants.indexed_variables(shader.entry);

@@ -103,8 +103,14 @@ impl LayoutChecker<'_> {
     }
 
     fn check(&mut self, id: Id, start: u64, site: Site) -> Result<(), LayoutFault> {
+        // The scalar layout has no rows.
+        let start = if self.layout == BlockLayout::Scalar { 0 } else { start };
+        let is_struct = match self.module.type_of(id) {
+            Type::Struct { .. } => true,
+            Type::Array { .. } => false,
+            _ => return self.check_afresh(id, start % ROW, site),
+        };
         let key = (id, site.matrices, start % ROW);
-        let is_struct = matches!(self.module.type_of(id), Type::Struct { .. });
         match self.checked.get(&key) {
             // A fault in anything but a struct names the member that holds it, so it cannot be reused.
             Some(known) if is_struct || known.is_ok() => return known.clone(),
@@ -123,7 +129,8 @@ impl LayoutChecker<'_> {
                 let stride = self.module.decoration(id, None, Decoration::ArrayStride);
                 let size = self.room_of(element, site);
                 let stride = self.check_stride("array", id, stride, size, site)?;
-                let distinct_starts = self.ruler.length(length).unwrap_or(1).min(ROW);
+                let period = if self.layout == BlockLayout::Scalar { 1 } else { ROW >> stride.trailing_zeros().min(4) };
+                let distinct_starts = self.ruler.length(length).unwrap_or(1).min(period);
                 let inside = Site { depth: site.depth + 1, ..site };
                 (0..distinct_starts).try_for_each(|index| self.check(element, start + index * stride, inside))
             }
@@ -202,6 +209,9 @@ impl LayoutChecker<'_> {
     /// The bytes that nothing else may lie in. Those of a matrix go on to the end of its last column's stride.
     fn room_of(&mut self, id: Id, site: Site) -> Option<u64> {
         let size = self.ruler.explicit_size(id, site.matrices, site.depth)?;
+        if site.matrices.stride.is_none() {
+            return Some(size);
+        }
         match self.module.type_of(self.module.innermost_element(id).0) {
             Type::Matrix { column, .. } if !site.matrices.is_row_major => {
                 let column = self.ruler.explicit_size(column, MatrixLayout::default(), site.depth)?;
@@ -217,7 +227,9 @@ impl LayoutChecker<'_> {
 
     /// 1 where it is unknown, which every offset satisfies.
     fn alignment(&mut self, id: Id, matrices: MatrixLayout, depth: u32) -> u64 {
-        if let Some(&known) = self.alignments.get(&(id, matrices)) {
+        if let Some(bytes) = self.bytes(id) {
+            return bytes;
+        } else if let Some(&known) = self.alignments.get(&(id, matrices)) {
             return known;
         }
         let of_vector = |component, count| match (self.bytes(component), self.layout) {
@@ -234,7 +246,7 @@ impl LayoutChecker<'_> {
             Type::Struct { members } => (0..).zip(members).fold(1, |largest, (index, &member)| {
                 largest.max(self.alignment(member, MatrixLayout::of_member(self.module, id, index), depth + 1))
             }),
-            scalar => scalar.scalar_bytes().unwrap_or(1),
+            _ => 1,
         };
         let is_aggregate =
             matches!(self.module.type_of(id), Type::Matrix { .. } | Type::Array { .. } | Type::Struct { .. });

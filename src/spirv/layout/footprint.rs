@@ -109,9 +109,10 @@ pub(in crate::spirv) struct MatrixLayout {
 
 impl MatrixLayout {
     pub fn of_member(module: &Module, block: Id, member: u32) -> Self {
+        let stride = module.decoration(block, Some(member), Decoration::MatrixStride);
         Self {
-            stride: module.decoration(block, Some(member), Decoration::MatrixStride),
-            is_row_major: module.has_decoration(block, Some(member), Decoration::RowMajor),
+            stride,
+            is_row_major: stride.is_some() && module.has_decoration(block, Some(member), Decoration::RowMajor),
         }
     }
 
@@ -219,7 +220,9 @@ impl<'c> Ruler<'c> {
     /// From the first byte to the last, by offsets and strides, without padding at the end.
     pub fn explicit_size(&mut self, id: Id, matrices: MatrixLayout, depth: u32) -> Option<u64> {
         self.constants.count_steps(1);
-        if let Some(&known) = self.explicit.get(&(id, matrices)) {
+        if let Some(bytes) = self.constants.module.type_of(id).scalar_bytes() {
+            return Some(bytes);
+        } else if let Some(&known) = self.explicit.get(&(id, matrices)) {
             return known;
         }
         let size = (depth <= MAX_TYPE_DEPTH).then(|| self.measure_explicit(id, matrices, depth)).flatten();

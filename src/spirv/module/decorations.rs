@@ -2,7 +2,7 @@
 
 use std::sync::OnceLock;
 
-use crate::spirv::{Decoration, Id, Instruction, Malformed, Module, Offset, Op};
+use crate::spirv::{Decoration, Id, Instruction, Malformed, Module, Op};
 
 /// An id, or a member of a struct.
 pub(in crate::spirv) type Target = (Id, Option<u32>);
@@ -13,11 +13,36 @@ const MAX_GROUPS_PER_TARGET: usize = 64;
 #[derive(Default)]
 pub(in crate::spirv) struct Decorations {
     /// Sorted by target, then by kind.
-    direct: Vec<Offset>,
+    direct: Vec<Entry>,
     /// Likewise, the kinds that few modules are asked about. They are indexed then.
-    rare: OnceLock<Vec<Offset>>,
+    rare: OnceLock<Vec<Entry>>,
     /// Each target with a group that is applied to it, sorted.
     groups: Vec<(Target, Id)>,
+}
+
+/// One decoration. A search reads only these, and not the words that they came from.
+#[derive(Clone, Copy)]
+#[repr(C, packed(4))]
+struct Entry {
+    key: u64,
+    operand: u32,
+}
+
+/// Sorts by target, then by kind. No valid module has a member or a kind that is too large for its 16 bits.
+fn key_of((id, member): Target, kind: u32) -> u64 {
+    let member = member.map_or(0, |member| member.saturating_add(1).min(0xffff));
+    u64::from(id) << 32 | u64::from(member << 16 | kind.min(0xffff))
+}
+
+impl Entry {
+    fn of(decorate: Instruction) -> Self {
+        let (target, kind, operand) = parts(decorate);
+        Self { key: key_of(target, kind), operand }
+    }
+
+    fn target(self) -> Target {
+        ((self.key >> 32) as Id, (self.key as u32 >> 16).checked_sub(1))
+    }
 }
 
 /// The target, the kind and the first operand.
@@ -47,16 +72,15 @@ impl Decorations {
         } else if instruction.is(Op::GroupMemberDecorate) {
             self.groups.extend(targets.chunks_exact(2).map(|pair| ((pair[0], Some(pair[1])), group)));
         } else if is_common(parts(instruction).1) {
-            self.direct.push(instruction.at);
+            self.direct.push(Entry::of(instruction));
         }
     }
 }
 
 impl Module {
     pub(in crate::spirv) fn index_decorations(&mut self, variables: &[(Id, u32)]) -> Result<(), Malformed> {
-        let mut keyed: Vec<_> = self.decorations.direct.iter().map(|&at| (self.decoration_key(at), at)).collect();
-        keyed.sort_unstable();
-        self.decorations.direct = keyed.iter().map(|&(_, at)| at).collect();
+        self.decorations.direct.sort_by_key(|entry| entry.key);
+        self.decorations.direct.shrink_to_fit();
         self.decorations.groups.sort_unstable();
         self.decorations.groups.dedup();
 
@@ -66,27 +90,24 @@ impl Module {
         self.index_builtins(variables)
     }
 
-    fn decoration_key(&self, at: Offset) -> (Target, u32) {
-        let (target, kind, _) = parts(self.instruction(at));
-        (target, kind)
-    }
-
-    fn rare_decorations(&self) -> &[Offset] {
+    fn entries_with(&self, kind: Decoration) -> &[Entry] {
+        if is_common(kind as u32) {
+            return &self.decorations.direct;
+        }
         self.decorations.rare.get_or_init(|| {
             let all = self
                 .preamble()
                 .filter(|instruction| instruction.is(Op::Decorate) || instruction.is(Op::MemberDecorate));
-            let mut rare =
-                Vec::from_iter(all.filter(|&decorate| !is_common(parts(decorate).1)).map(|decorate| decorate.at));
-            rare.sort_by_key(|&at| self.decoration_key(at));
+            let mut rare = Vec::from_iter(all.filter(|&decorate| !is_common(parts(decorate).1)).map(Entry::of));
+            rare.sort_by_key(|entry| entry.key);
             rare
         })
     }
 
     fn direct_decoration(&self, target: Target, kind: Decoration) -> Option<u32> {
-        let direct = if is_common(kind as u32) { &self.decorations.direct } else { self.rare_decorations() };
-        let index = direct.binary_search_by_key(&(target, kind as u32), |&at| self.decoration_key(at)).ok()?;
-        Some(parts(self.instruction(direct[index])).2)
+        let entries = self.entries_with(kind);
+        let index = entries.binary_search_by_key(&key_of(target, kind as u32), |entry| entry.key).ok()?;
+        Some(entries[index].operand)
     }
 
     /// The decoration's first operand, or 0 if it takes none.
@@ -105,10 +126,9 @@ impl Module {
 
     /// Everything that carries a decoration, with the operand. The groups themselves are among them.
     pub fn decorated(&self, kind: Decoration) -> impl Iterator<Item = (Target, u32)> {
-        let direct = if is_common(kind as u32) { &self.decorations.direct } else { self.rare_decorations() };
-        let direct = direct.iter().map(|&at| parts(self.instruction(at)));
+        let direct = self.entries_with(kind).iter().filter(move |entry| entry.key as u16 == kind as u16);
         let grouped = self.decorations.groups.iter();
-        direct.filter(move |&(_, found, _)| found == kind as u32).map(|(target, _, operand)| (target, operand)).chain(
+        direct.map(|entry| (entry.target(), entry.operand)).chain(
             grouped.filter_map(move |&(target, group)| Some((target, self.direct_decoration((group, None), kind)?))),
         )
     }

@@ -46,8 +46,8 @@ pub struct Module {
     pub(in crate::spirv) spec_ids: Vec<(u32, Id)>,
     /// Array types whose length depends on specialization.
     pub(in crate::spirv) specialized_arrays: Vec<Id>,
-    /// The arrays and structs that private and function pointers lead to.
-    pub(in crate::spirv) private_aggregates: Box<[Id]>,
+    /// The array and struct types of private and function variables, each with how many have it.
+    pub(in crate::spirv) private_aggregates: Box<[(Id, u32)]>,
     pub(in crate::spirv) cooperative_matrices: Vec<Id>,
     /// Sorted.
     pub(in crate::spirv) workgroup_variables: Vec<Id>,

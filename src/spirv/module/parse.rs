@@ -74,11 +74,12 @@ impl Module {
         module.index_decorations(&preamble.variables)?;
         module.variables = preamble.variables.as_slice().into();
         module.specialized_arrays = module.find_specialized_arrays(preamble.arrays);
-        let is_aggregate = |&id: &Id| matches!(module.type_of(id), Type::Array { .. } | Type::Struct { .. });
-        module.private_aggregates = preamble.private_types.into_iter().filter(is_aggregate).collect();
 
         let watched = module.globals_to_watch(&preamble.variables);
-        let (calls, roots) = module.read_functions(&watched)?.finish(&module)?;
+        let private = module.variables_in(StorageClass::Private).filter_map(|id| module.definition(id));
+        let mut pointer_types = Vec::from_iter(private.map(|variable| variable.word(1)));
+        let (calls, roots) = module.read_functions(&watched, &mut pointer_types)?.finish(&module)?;
+        module.private_aggregates = module.count_aggregates(pointer_types);
         module.calls = calls;
         module.entry_points.iter_mut().zip(roots).for_each(|(entry, root)| entry.root = root);
         // Libraries and data graphs do without OpEntryPoint.
@@ -128,12 +129,6 @@ impl Module {
                     self.scalar_widths |= instruction.word(2);
                     define(false);
                 }
-                Op::TypePointer => {
-                    define(false);
-                    if [StorageClass::Private as u32, StorageClass::Function as u32].contains(&instruction.word(2)) {
-                        preamble.private_types.push(instruction.word(3));
-                    }
-                }
                 Op::TypeImage => {
                     self.has_images = true;
                     define(false);
@@ -149,6 +144,7 @@ impl Module {
                 | Op::TypeRuntimeArray
                 | Op::TypeStruct
                 | Op::TypeAccelerationStructureKHR
+                | Op::TypePointer
                 | Op::TypeUntypedPointerKHR => _ = define(false),
                 Op::Undef
                 | Op::ConstantTrue
@@ -223,7 +219,21 @@ impl Module {
         self.entry_points.iter().all(|entry| entry.model == Some(ExecutionModel::GLCompute))
     }
 
-    fn read_functions(&self, watched: &HashMap<Id, Id>) -> Result<CallGraphBuilder, Malformed> {
+    fn count_aggregates(&self, mut pointer_types: Vec<Id>) -> Box<[(Id, u32)]> {
+        pointer_types.sort_unstable();
+        let count = |same: &[Id]| {
+            let id = self.definition(same[0])?.word(3);
+            matches!(self.type_of(id), Type::Array { .. } | Type::Struct { .. }).then_some((id, same.len() as u32))
+        };
+        pointer_types.chunk_by(Id::eq).filter_map(count).collect()
+    }
+
+    /// Adds the type of each function variable to `pointer_types`.
+    fn read_functions(
+        &self,
+        watched: &HashMap<Id, Id>,
+        pointer_types: &mut Vec<Id>,
+    ) -> Result<CallGraphBuilder, Malformed> {
         let mut graph = CallGraphBuilder::default();
         let filter = (!watched.is_empty()).then(|| IdFilter::of(watched.keys().copied()));
         // No rule asks how a compute shader accesses its built-ins.
@@ -233,7 +243,11 @@ impl Module {
         while let Some(instruction) = next_instruction(&self.words, at)? {
             at = instruction.end();
             if is_notable(instruction.opcode()) {
-                self.note(instruction, &mut graph, &mut vote_types);
+                if instruction.is(Op::Variable) {
+                    pointer_types.push(instruction.word(1));
+                } else {
+                    self.note(instruction, &mut graph, &mut vote_types);
+                }
             }
             if filter.as_ref().is_some_and(|filter| filter.may_contain_any(&instruction.words[1..]))
                 && !self.is_non_semantic(instruction)
@@ -310,8 +324,6 @@ struct Preamble {
     variables: Vec<(Id, u32)>,
     /// With the ids of their lengths.
     arrays: Vec<(Id, Id)>,
-    /// What private and function pointers lead to.
-    private_types: Vec<Id>,
 }
 
 impl Preamble {
@@ -340,6 +352,7 @@ fn is_notable(opcode: u16) -> bool {
         let ranges = [
             (Op::Function, Op::Function),
             (Op::FunctionEnd, Op::FunctionCall),
+            (Op::Variable, Op::Variable),
             (Op::GroupNonUniformElect, Op::GroupNonUniformQuadSwap),
             (Op::GroupNonUniformRotateKHR, Op::GroupNonUniformRotateKHR),
             (Op::CooperativeMatrixLoadKHR, Op::CooperativeMatrixMulAddKHR),

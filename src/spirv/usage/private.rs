@@ -17,10 +17,11 @@ pub struct IndexedVariable {
 }
 
 impl Constants<'_> {
-    /// Whether any private or function variable of the module may be this large. It takes no walk.
-    pub fn has_private_type_of(&self, bytes: u64) -> bool {
+    /// The bytes of all the module's private and function arrays and structs. It takes no walk.
+    pub fn private_bytes(&self) -> u64 {
         let mut ruler = Ruler::new(self);
-        self.module.private_aggregates.iter().any(|&id| ruler.packed_size(id).is_some_and(|size| size >= bytes))
+        let bytes = |&(id, count): &(Id, u32)| Some(ruler.packed_size(id)?.saturating_mul(count.into()));
+        self.module.private_aggregates.iter().filter_map(bytes).fold(0, u64::saturating_add)
     }
 
     /// Those of known size in an entry point's call tree, largest first.

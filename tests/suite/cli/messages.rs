@@ -19,7 +19,7 @@ fn a_version_that_is_too_new_names_the_flag_that_mends_it() {
         &["08737", flag, "-fspv-target-env=vulkan1.1", "spirv_1_3"],
     );
     assert_eq!(check(compile(flag)).status, 0);
-    let subgroups = glsl("comp", "use KHR_shader_subgroup_basic; void main() { subgroupBarrier(); }");
+    let subgroups = glsl("comp", "use KHR_shader_subgroup_basic; uint n = gl_SubgroupSize;");
     let advice = beside("a.spv", subgroups, "check a.spv --target vulkan-1.0").stdout;
     assert_has(&advice, &["help: Vulkan 1.0 needs a variant of the shader without the capability GroupNonUniform."]);
     let too_old = assemble("1.4", "Vertex", "OpCapability ShaderLayer");

@@ -17,6 +17,10 @@ pub fn cases() -> Vec<Case> {
     vec![
         case("comp", |mode| format!("void main() {{ uint a[{}]; a[i] = 1; j = a[j]; }}", mode.past(32768)))
             .says("131076 bytes of indexed variables (`a`: 131076 bytes)"),
+        case("comp", |mode| {
+            let arrays = (0..mode.past(64)).map(|n| format!("uint a{n}[512]; a{n}[i] = 1; j += a{n}[j];"));
+            format!("void main() {{ {} }}", String::from_iter(arrays))
+        }),
         // Private and function variables add up, in any stage.
         case("frag", |mode| {
             let private = "struct S { vec4 v[4096]; } s; void f() { s.v[i].x = 1; }";
