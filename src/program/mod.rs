@@ -188,6 +188,13 @@ impl Program {
         matches!(self.memories[place.memory as usize].space, Space::Workgroup { .. })
     }
 
+    pub fn touches_workgroup_memory(&self, step: &Step) -> bool {
+        match step.action {
+            Action::Load(place) | Action::Store(place) | Action::Atomic { place, .. } => self.is_in_workgroup(place),
+            action => matches!(action, Action::Matrix { .. }),
+        }
+    }
+
     pub fn reads_workgroup_memory(&self, step: &Step) -> bool {
         matches!(step.action, Action::Load(place) if self.is_in_workgroup(place))
     }

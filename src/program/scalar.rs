@@ -52,6 +52,15 @@ impl Format {
         }
     }
 
+    /// The whole number that is nearest to what some bits stand for.
+    pub fn nearest(self, bits: u64) -> i64 {
+        match self.class {
+            Class::Float => self.float(bits).round() as i64,
+            Class::Signed => self.signed(bits),
+            Class::Unsigned | Class::Opaque => bits.cast_signed(),
+        }
+    }
+
     #[inline(always)]
     pub fn of_float(self, value: f64) -> u64 {
         // Which NaN comes of two depends on the processor and its instructions.

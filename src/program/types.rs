@@ -259,7 +259,8 @@ impl<'m> Types<'m> {
     }
 
     /// The way to what lies at an offset, down to a scalar or a vector.
-    pub fn path(&self, id: Id, mut offset: u32, is_explicit: bool) -> Vec<Part> {
+    /// In a vector, it also gives the component.
+    pub fn path(&self, id: Id, mut offset: u32, is_explicit: bool) -> (Vec<Part>, Option<u32>) {
         let mut laid = Laid::new(id, is_explicit);
         let mut path = Vec::new();
         loop {
@@ -274,12 +275,15 @@ impl<'m> Types<'m> {
                     let all = (0..members.len().min(1024) as u32)
                         .filter_map(|index| Some((index, self.member(laid, index)?)));
                     let found = all.filter(|(_, (_, start))| *start <= offset).max_by_key(|(_, (_, start))| *start);
-                    let Some((index, (member, start))) = found else { return path };
+                    let Some((index, (member, start))) = found else { return (path, None) };
                     path.push(Part::Member { parent: laid.id, index });
                     laid = member;
                     offset -= start;
                 }
-                _ => return path,
+                Shape::Sequence { kind, element, .. } => {
+                    return (path, Some(offset / self.element(laid, kind, element).1.max(1)));
+                }
+                _ => return (path, None),
             }
         }
     }

@@ -2,7 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::choices::{Choice, Input, chosen};
 use crate::program::scalar::{Class, Format};
+use crate::spirv::{Module, Offset};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Width {
@@ -45,9 +47,13 @@ pub struct Dispatch {
 
 #[derive(Clone, Copy)]
 pub(super) struct Inputs<'a> {
+    pub module: &'a Module,
     pub size: [u32; 3],
     pub width: Width,
     pub guess: Guess,
+    /// They take the place of the guess.
+    pub choices: &'a [Choice],
+    pub is_traced: bool,
     pub dispatch: Option<&'a Dispatch>,
     pub is_last_workgroup: bool,
 }
@@ -58,9 +64,28 @@ impl Inputs<'_> {
     }
 
     pub fn workgroup(&self) -> [u32; 3] {
-        let Some(dispatch) = self.dispatch else { return [0; 3] };
+        let Some(dispatch) = self.dispatch else {
+            return [0, 1, 2].map(|axis| self.chosen(Input::WorkgroupId { axis }, Format::WORD).unwrap_or(0) as u32);
+        };
         let counts = dispatch.counts.filter(|_| self.is_last_workgroup).unwrap_or([1; 3]);
         [0, 1, 2].map(|axis| dispatch.base[axis].wrapping_add(counts[axis].saturating_sub(1)))
+    }
+
+    /// A guess, but never so few that the workgroup is not among them.
+    pub fn workgroup_count(&self, axis: usize) -> u32 {
+        let chosen = self.chosen(Input::WorkgroupCount { axis }, Format::WORD);
+        let count = chosen.unwrap_or_else(|| self.guessed(Format::WORD, true, 0)) as u32;
+        if self.choices.is_empty() { count } else { count.max(self.workgroup()[axis] + 1) }
+    }
+
+    #[inline]
+    pub fn chosen(&self, input: Input, format: Format) -> Option<u64> {
+        if self.choices.is_empty() { None } else { chosen(self.choices, input, format) }
+    }
+
+    /// The input that an instruction gives, of those that are not modelled.
+    pub fn result_at(&self, at: Offset) -> Option<Input> {
+        Input::result_of(self.module.instruction(at).op())
     }
 
     /// The bits of a scalar that nothing tells us.

@@ -2,28 +2,36 @@
 //!
 //! A stage's program is cut down to a `script` of what can matter, and the `machine` runs that for all invocations
 //! together. What the shader reads from outside is guessed, and every value carries marks that say whether a guess went
-//! into it. Only a fault in unmarked values is a witness. This file picks the runs, and `verdict` weighs them.
+//! into it. Only a fault in unmarked values is a witness. This file picks the plain runs, and `verdict` weighs them.
+//! The `guide` adds runs that get where those did not.
 
 #![forbid(unsafe_code)]
 
+mod choices;
+mod guessed_addresses;
+mod guide;
 mod inputs;
 mod machine;
 mod runner;
 mod script;
+mod trace;
 mod verdict;
 mod witness;
 
 use std::cell::RefCell;
 
+pub use choices::{Choice, Input};
+use guide::Guide;
 use inputs::Inputs;
 pub use inputs::{Dispatch, Guess, Width};
 use machine::{Ending, Precedents};
 use runner::Runner;
 use script::{Detail, Source};
 pub use verdict::Verdict;
-pub use witness::{Fault, Omission, Party, Witness};
+pub use witness::{Fault, Omission, Party, Split, Witness};
 
-use crate::program::{Part, Types, decode};
+use crate::program::scalar::Class;
+use crate::program::{Action, Part, Space, Types, ZERO, decode};
 use crate::spirv::{EntryPoint, Id, Module, Specialization};
 
 /// No device has more.
@@ -61,8 +69,17 @@ impl<'m> Rehearsal<'m> {
         self.source.program.uses_subgroups
     }
 
-    fn inputs(&self, width: Width, guess: Guess) -> Inputs<'static> {
-        Inputs { size: self.size, width, guess, dispatch: None, is_last_workgroup: false }
+    fn inputs(&self, width: Width, guess: Guess) -> Inputs<'m> {
+        Inputs {
+            module: self.module,
+            size: self.size,
+            width,
+            guess,
+            choices: &[],
+            is_traced: false,
+            dispatch: None,
+            is_last_workgroup: false,
+        }
     }
 
     /// Runs with each guess at what the shader is given.
@@ -73,11 +90,15 @@ impl<'m> Rehearsal<'m> {
             let run = runner.run(&self.source, self.inputs(width, guess));
             let is_last = !runner.may_depend_on_guess(&run);
             runs.push(run);
-            if is_last {
+            if is_last && runs.iter().all(|run| !run.suspects.are_possible) {
                 break;
             }
         }
         let mut verdict = Verdict::of(&runs);
+        verdict.witnesses.extend(guessed_addresses::races(&self.source.program, &runs));
+        let mut guide = Guide::new(&mut runner, &self.source, self.inputs(width, Guess::Every(1)), &runs);
+        guide.go_further(&mut verdict.witnesses);
+        guide.name_inputs(&mut verdict.witnesses);
         verdict.witnesses.extend(self.source.program.divisions_by_zero.iter().map(|&at| Witness::of_constant(at)));
         verdict.without_consequences()
     }
@@ -109,7 +130,38 @@ impl<'m> Rehearsal<'m> {
     /// The way from a workgroup variable to the scalar at an offset.
     pub fn path(&self, variable: Id, offset: u32) -> Vec<Part> {
         let value_type = self.module.variable(variable).map_or(0, |found| found.value_type);
-        self.types.path(value_type, offset, self.module.block_within(value_type).is_some())
+        self.types.path(value_type, offset, self.module.block_within(value_type).is_some()).0
+    }
+
+    /// 0 for the memory that physical addresses point into.
+    pub fn variable_of(&self, memory: u32) -> Id {
+        self.source.program.memories[memory as usize].variable
+    }
+
+    pub fn is_pushed(&self, memory: u32) -> bool {
+        matches!(self.source.program.memories[memory as usize].space, Space::PushConstants)
+    }
+
+    /// The way from a buffer or the push constants to a scalar, and its component if it is in a vector.
+    pub fn path_to_input(&self, memory: u32, address: u32) -> (Vec<Part>, Option<u32>) {
+        let value_type = self.module.variable(self.variable_of(memory)).map_or(0, |found| found.value_type);
+        self.types.path(value_type, address, true)
+    }
+
+    /// The integers among a dispatch's push constants that the stage reads, by address.
+    pub fn pushed_integers(&self, dispatch: &Dispatch) -> Vec<Choice> {
+        let inputs = Inputs { dispatch: Some(dispatch), ..self.inputs(Width::exactly(1), Guess::Every(1)) };
+        let mut pushed = Vec::from_iter(self.source.program.steps.iter().filter_map(|step| {
+            let Action::Load(place) = step.action else { return None };
+            let is_integer = matches!(place.format.class, Class::Signed | Class::Unsigned) && !place.format.is_wide();
+            let is_wanted = is_integer && self.is_pushed(place.memory) && step.from[0][0] == ZERO;
+            let bits = is_wanted.then(|| inputs.pushed(place.fixed, place.bytes()))??;
+            let input = Input::Scalar { memory: place.memory, address: place.fixed };
+            Some(Choice { input, number: place.format.nearest(bits.into()) })
+        }));
+        pushed.sort_unstable();
+        pushed.dedup();
+        pushed
     }
 
     /// The words that the workgroup leaves in buffers that start as zeros, by offset. `None` if it did not finish.

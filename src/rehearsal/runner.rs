@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::rc::Rc;
 
-use super::inputs::{Guess, Inputs, Width};
+use super::inputs::{Inputs, Width};
 use super::machine::{self, Ending, Precedents, Run};
 use super::script::{Detail, Script, Source};
 use super::witness::Fault;
@@ -16,8 +16,8 @@ pub struct Runner {
     script: Script,
     refinements: u32,
     precedents: Precedents,
-    /// The runs without a dispatch so far, each with as much of its width as its script could tell.
-    done: Vec<(Seen, Guess, Rc<Run>)>,
+    /// The runs without a dispatch so far, each with as much of its width as its script could tell, and whether it is traced.
+    done: Vec<(Seen, bool, Rc<Run>)>,
 }
 
 #[derive(Clone, Copy)]
@@ -48,9 +48,13 @@ impl Runner {
         if inputs.dispatch.is_some() {
             return self.run_anew(source, &inputs).into();
         }
-        if let Some((.., run)) =
-            self.done.iter().find(|(seen, guess, _)| seen.fits(inputs.width) && *guess == inputs.guess)
-        {
+        let is_it = |(seen, is_traced, run): &&(Seen, bool, Rc<Run>)| {
+            seen.fits(inputs.width)
+                && *is_traced == inputs.is_traced
+                && run.guess == inputs.guess
+                && run.choices == inputs.choices
+        };
+        if let Some((.., run)) = self.done.iter().find(is_it) {
             return run.clone();
         }
         let run = Rc::new(self.run_anew(source, &inputs));
@@ -59,7 +63,7 @@ impl Runner {
             lanes: depends.on_lanes.then_some(inputs.width.lanes),
             reported: depends.on_reported_size.then_some(inputs.width.reported),
         };
-        self.done.push((seen, inputs.guess, run.clone()));
+        self.done.push((seen, inputs.is_traced, run.clone()));
         run
     }
 

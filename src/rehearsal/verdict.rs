@@ -49,7 +49,7 @@ impl Verdict {
     }
 }
 
-fn overruns(run: &Run, array: Id) -> bool {
+pub(super) fn overruns(run: &Run, array: Id) -> bool {
     run.witnesses
         .iter()
         .any(|found| matches!(found.fault, Fault::IndexOutOfRange { variable, .. } if variable == array))

@@ -1,8 +1,10 @@
 //! What a rehearsal returns.
 
+use std::ops::RangeInclusive;
+
 use serde::{Deserialize, Serialize};
 
-use super::Guess;
+use super::{Choice, Guess};
 use crate::program::Undecodable;
 use crate::spirv::{Id, Offset};
 
@@ -30,6 +32,15 @@ impl Party {
     }
 }
 
+/// What sent some invocations around a barrier.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Split {
+    Sure,
+    /// A test of the global index against a parameter or a size. Whoever wrote it expects it to fire.
+    ByGuard,
+    ByGuess,
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Fault {
     Race {
@@ -42,7 +53,7 @@ pub enum Fault {
     DivergentBarrier {
         arrived: u32,
         of: u32,
-        is_split_by_guess: bool,
+        split: Split,
     },
     /// `is_outermost` if the array is the variable itself.
     IndexOutOfRange {
@@ -67,23 +78,33 @@ pub enum Fault {
     },
 }
 
+impl Fault {
+    /// Of a race, the earlier party.
+    pub(super) fn rival(self) -> Option<Party> {
+        if let Self::Race { earlier, .. } = self { Some(earlier) } else { None }
+    }
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct Witness {
     pub fault: Fault,
     pub party: Party,
     /// The guess, if a branch on it came before.
     pub guess: Option<Guess>,
+    /// The inputs that were chosen in place of the guess, and those that decided the way here.
+    pub inputs: Vec<Choice>,
+    /// At a barrier, the local indices of those who reach it.
+    pub arrivals: Vec<RangeInclusive<u32>>,
     /// In a real dispatch, the workgroup.
     pub workgroup: Option<[u32; 3]>,
 }
 
 impl Witness {
+    pub(super) fn new(fault: Fault, party: Party) -> Self {
+        Self { fault, party, guess: None, inputs: Vec::new(), arrivals: Vec::new(), workgroup: None }
+    }
+
     pub(super) fn of_constant(at: Offset) -> Self {
-        Self {
-            fault: Fault::DivisionByZero { is_in_constant: true },
-            party: Party::invocation(at, 0),
-            guess: None,
-            workgroup: None,
-        }
+        Self::new(Fault::DivisionByZero { is_in_constant: true }, Party::invocation(at, 0))
     }
 }

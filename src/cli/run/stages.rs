@@ -15,8 +15,8 @@ use crate::device::{Device, Outline};
 use crate::rehearsal::Dispatch;
 use crate::report::{Context, Finding, Hash};
 use crate::rules::fit::Surroundings;
-use crate::rules::notices;
-use crate::rules::rehearsed::{Coverage, Reason, Request};
+use crate::rules::rehearsed::{Coverage, Reason, Request, witnesses};
+use crate::rules::{Severity, notices};
 use crate::spirv::Module;
 
 type Panel = Arc<[Arc<Device>]>;
@@ -42,8 +42,16 @@ pub struct Stages {
     mailbox: (Sender<Done>, Receiver<Done>),
 }
 
-/// A stage's key, and `None` after a failure of ours.
-type Done = (u64, Option<Rehearsed>);
+struct Done {
+    key: u64,
+    is_of_dispatch: bool,
+    /// `None` after a failure of ours.
+    rehearsed: Option<Rehearsed>,
+}
+
+fn is_about_guard(finding: &Finding) -> bool {
+    witnesses::is_about_guard(&finding.id, &finding.message)
+}
 
 impl Stages {
     pub fn new(supposed_size: Option<u32>) -> Self {
@@ -117,13 +125,14 @@ impl Stages {
                 let request = Request { supposed_size, ..stage.record.request(&module, &setup, dispatch.as_ref()) };
                 Rehearsed::of(&stage.devices, &request, || Context { test, ..stage.record.context.clone() })
             };
-            _ = sender.send((stage.record.key, catch_unwind(AssertUnwindSafe(rehearse)).ok().flatten()));
+            let rehearsed = catch_unwind(AssertUnwindSafe(rehearse)).ok().flatten();
+            _ = sender.send(Done { key: stage.record.key, is_of_dispatch: dispatch.is_some(), rehearsed });
         });
     }
 
     fn collect(&mut self) {
         for done in self.mailbox.1.try_iter() {
-            self.pending.entry(done.0).and_modify(|count| *count -= 1);
+            self.pending.entry(done.key).and_modify(|count| *count -= 1);
             self.done.push(done);
         }
     }
@@ -138,8 +147,20 @@ impl Stages {
     pub fn news(&mut self) -> Vec<Finding> {
         self.collect();
         let fresh = &self.done[std::mem::replace(&mut self.told, self.done.len())..];
-        let fresh = fresh.iter().filter_map(|(_, rehearsed)| rehearsed.as_ref());
-        rehearsals::merge(fresh.flat_map(|rehearsed| rehearsed.findings.clone()))
+        let fresh = fresh.iter().filter_map(|done| done.rehearsed.as_ref());
+        // What a guard's finding weighs depends on dispatches that may yet come.
+        rehearsals::merge(fresh.flat_map(|rehearsed| &rehearsed.findings).filter(|it| !is_about_guard(it)).cloned())
+    }
+
+    /// Whether a stage was launched, and each launch is known to bring whole workgroups to a finding's barrier.
+    fn fills_workgroups(&self, key: u64, guard: &Finding) -> bool {
+        let Some(dispatches) = self.dispatches.get(&key) else { return false };
+        let is_clean = |rehearsed: &Rehearsed| {
+            rehearsed.coverage == Coverage::Whole && rehearsed.findings.iter().all(|it| it.subject != guard.subject)
+        };
+        let launches = self.done.iter().filter(|done| done.key == key && done.is_of_dispatch);
+        let clean = launches.filter(|done| done.rehearsed.as_ref().is_some_and(is_clean)).count();
+        clean == dispatches.len() && dispatches.iter().all(|dispatch| dispatch.counts.is_some())
     }
 
     pub fn finish(&mut self, outcome: &mut Outcome) -> (Vec<Finding>, Vec<Coverage>) {
@@ -148,7 +169,7 @@ impl Stages {
             BTreeMap::from_iter(unfinished.map(|(&key, _)| (key, Coverage::LeftOut(Reason::Interrupted))));
         outcome.is_incomplete |= !coverage.is_empty();
         let mut findings = Vec::new();
-        for (key, rehearsed) in self.done.drain(..) {
+        for &Done { key, ref rehearsed, .. } in &self.done {
             let Some(rehearsed) = rehearsed else {
                 let notice = Finding::notice(notices::INTERNAL_ERROR, "a rehearsal failed".into());
                 outcome.add(Finding { context: self.stages[&key].record.context.clone(), ..notice });
@@ -156,8 +177,16 @@ impl Stages {
             };
             let known = coverage.entry(key).or_insert(rehearsed.coverage);
             *known = rehearsed.coverage.max(*known);
-            findings.extend(rehearsed.findings);
+            findings.extend(rehearsed.findings.iter().cloned().map(|finding| {
+                if !is_about_guard(&finding) || !self.fills_workgroups(key, &finding) {
+                    return finding;
+                }
+                let message = format!("{}; the launches that were rehearsed fill their workgroups", finding.message);
+                let target_severity = finding.target_severity.map(|_| Severity::Info);
+                Finding { severity: Severity::Info, target_severity, message, ..finding }
+            }));
         }
+        self.done.clear();
         (rehearsals::merge(findings.into_iter()), coverage.into_values().collect())
     }
 }

@@ -5,6 +5,7 @@ use super::column::{Column, Pool};
 use super::marks::Marks;
 use super::value::Value;
 use crate::program::scalar::Format;
+use crate::rehearsal::Input;
 use crate::rehearsal::inputs::{Inputs, Width};
 use crate::spirv::BuiltIn;
 
@@ -22,6 +23,9 @@ pub fn value(pool: &Pool, inputs: &Inputs, builtin: BuiltIn, component: usize) -
     };
     let bits = match (builtin, inputs.dispatch.and_then(|dispatch| dispatch.counts)) {
         (BuiltIn::NumWorkgroups, Some(counts)) => Column::same(counts[axis]),
+        (BuiltIn::NumWorkgroups, None) => {
+            return Value::new(Column::same(inputs.workgroup_count(axis)), Marks::GUESSED);
+        }
         (BuiltIn::LocalInvocationIndex, _) => index(),
         (BuiltIn::LocalInvocationId, _) => local(),
         (BuiltIn::WorkgroupSize, _) => Column::same(size[axis]),
@@ -39,5 +43,7 @@ pub fn value(pool: &Pool, inputs: &Inputs, builtin: BuiltIn, component: usize) -
         (BuiltIn::SubgroupGtMask, _) => mask(&|lane| !below(lane + 1)),
         _ => return Value::new(Column::same(inputs.guessed(Format::WORD, true, 0) as u32), Marks::GUESSED),
     };
-    Value::new(bits, Marks::NONE)
+    let is_chosen = matches!(builtin, BuiltIn::WorkgroupId | BuiltIn::GlobalInvocationId)
+        && inputs.chosen(Input::WorkgroupId { axis }, Format::WORD).is_some();
+    Value::new(bits, Marks::GUESSED.only_if(is_chosen))
 }

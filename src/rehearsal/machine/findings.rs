@@ -1,13 +1,14 @@
 //! The witnesses of one run.
 
 use crate::rehearsal::inputs::Inputs;
-use crate::rehearsal::{Fault, Guess, Party, Witness};
+use crate::rehearsal::{Choice, Fault, Guess, Party, Split, Witness};
 use crate::spirv::Offset;
 
 pub const MAX_WITNESSES: usize = 64;
 
 pub struct Findings {
     guess: Guess,
+    choices: Vec<Choice>,
     workgroup: Option<[u32; 3]>,
     has_followed_guess: bool,
     witnesses: Vec<Witness>,
@@ -17,7 +18,7 @@ pub struct Findings {
 fn key(witness: &Witness) -> (Offset, Offset, bool) {
     match witness.fault {
         Fault::Race { earlier, is_same_value, .. } => (witness.party.at, earlier.at, is_same_value),
-        Fault::DivergentBarrier { is_split_by_guess, .. } => (witness.party.at, 0, is_split_by_guess),
+        Fault::DivergentBarrier { split, .. } => (witness.party.at, 0, split == Split::ByGuess),
         _ => (witness.party.at, 0, false),
     }
 }
@@ -25,7 +26,13 @@ fn key(witness: &Witness) -> (Offset, Offset, bool) {
 impl Findings {
     pub fn new(inputs: &Inputs) -> Self {
         let workgroup = inputs.dispatch.map(|_| inputs.workgroup());
-        Self { guess: inputs.guess, workgroup, has_followed_guess: false, witnesses: Vec::new() }
+        Self {
+            guess: inputs.guess,
+            choices: inputs.choices.to_vec(),
+            workgroup,
+            has_followed_guess: false,
+            witnesses: Vec::new(),
+        }
     }
 
     /// From here on, witnesses name the guess.
@@ -38,7 +45,9 @@ impl Findings {
     }
 
     pub fn describe(&self, fault: Fault, party: Party, has_followed_guess: bool) -> Witness {
-        Witness { fault, party, guess: has_followed_guess.then_some(self.guess), workgroup: self.workgroup }
+        let (guess, inputs) =
+            if has_followed_guess { (Some(self.guess), self.choices.clone()) } else { (None, vec![]) };
+        Witness { guess, inputs, workgroup: self.workgroup, ..Witness::new(fault, party) }
     }
 
     /// Whether another fault in an instruction's operands would add nothing.

@@ -1,5 +1,7 @@
 //! Some invocations of the workgroup, such as those that are running.
 
+use std::ops::RangeInclusive;
+
 use super::column::{Column, Pool};
 
 /// Never empty.
@@ -42,6 +44,11 @@ impl Group {
     pub fn iter(&self) -> impl Iterator<Item = usize> {
         let mut rest = 0..self.invocations as usize;
         std::iter::from_fn(move || self.members.first_set(rest.clone()).inspect(|member| rest.start = member + 1))
+    }
+
+    pub fn ranges(&self) -> Vec<RangeInclusive<u32>> {
+        let members = Vec::from_iter(self.iter().map(|invocation| invocation as u32));
+        members.chunk_by(|a, b| a + 1 == *b).map(|run| run[0]..=run[run.len() - 1]).collect()
     }
 
     pub fn first(&self) -> usize {

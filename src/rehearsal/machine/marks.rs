@@ -13,6 +13,7 @@
 //! | `DATA` | With `GUESSED`: a buffer, an image, an atomic's result | A branch on it gives `GUESSED`, not `STEERED` |
 //! | `STEERED` | A branch on a guessed parameter | No evidence as an operand, but a race at such an address is real |
 //! | `SPLIT` | An assignment while a guess had split the workgroup | A branch on it splits by guess too |
+//! | `FIXED` | With `GUESSED`: a constant that is not sure, unwritten memory | No guess varies it, so even all runs together are no evidence |
 //! | `undefined(n)` | With `GUESSED`: the nth instruction that gave an undefined result | Using it is a fault |
 
 use std::ops::{BitOr, BitOrAssign};
@@ -22,7 +23,7 @@ use crate::program::Number;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Marks(u32);
 
-const FIRST_UNDEFINED: u32 = 4;
+const FIRST_UNDEFINED: u32 = 5;
 
 impl Marks {
     pub const NONE: Self = Self(0);
@@ -30,6 +31,8 @@ impl Marks {
     pub const SPLIT: Self = Self(1 << 1);
     pub const DATA: Self = Self(1 << 2);
     pub const STEERED: Self = Self(1 << 3);
+    pub const FIXED: Self = Self(1 << 4);
+    pub const GUESSED_FIXED: Self = Self(Self::GUESSED.0 | Self::FIXED.0);
     pub const GUESSED_DATA: Self = Self(Self::GUESSED.0 | Self::DATA.0);
     /// With either, an operand is no evidence.
     pub const UNSURE: Self = Self(Self::GUESSED.0 | Self::STEERED.0);
@@ -96,7 +99,7 @@ pub struct Word<Bits = u32> {
 }
 
 impl Word {
-    pub const UNKNOWN: Self = Self { bits: 0, marks: Marks::GUESSED };
+    pub const UNKNOWN: Self = Self { bits: 0, marks: Marks::GUESSED_FIXED };
 
     pub fn sure(bits: u32) -> Self {
         Self { bits, marks: Marks::NONE }
@@ -122,6 +125,6 @@ impl Word<u64> {
 
 impl From<Number> for Word {
     fn from(number: Number) -> Self {
-        Self { bits: number.bits, marks: Marks::GUESSED.only_if(!number.is_sure) }
+        Self { bits: number.bits, marks: Marks::GUESSED_FIXED.only_if(!number.is_sure) }
     }
 }

@@ -13,7 +13,8 @@ use crate::program::scalar::{self, Format};
 use crate::program::{Memory, Place, Register, Space};
 use crate::rehearsal::inputs::{Guess, Inputs};
 use crate::rehearsal::script::Script;
-use crate::spirv::Op;
+use crate::rehearsal::{Choice, Input};
+use crate::spirv::{Offset, Op};
 
 /// What an entry in the table of buffer words costs, in work and in bytes.
 const BUFFER_WORD: usize = 16;
@@ -76,7 +77,9 @@ impl<'a> Memories<'a> {
         let address = offset.wrapping_add(place.fixed);
         let guess = |is_parameter| {
             let low = address.wrapping_sub(4 * u32::from(place.is_high));
-            let bits = self.inputs.guessed(place.format, is_parameter, u64::from(place.memory) << 32 | u64::from(low));
+            let chosen = self.inputs.chosen(Input::Scalar { memory: place.memory, address: low }, place.format);
+            let key = u64::from(place.memory) << 32 | u64::from(low);
+            let bits = chosen.unwrap_or_else(|| self.inputs.guessed(place.format, is_parameter, key));
             Word { bits, marks: Marks::GUESSED }.half(place.is_high.into())
         };
         match memory.space {
@@ -122,7 +125,9 @@ impl<'a> Memories<'a> {
 
     /// Whether every offset holds the same guess.
     fn is_even(&self, place: Place) -> bool {
+        let is_here = |choice: &Choice| matches!(choice.input, Input::Scalar { memory, .. } if memory == place.memory);
         match self.memory(place).space {
+            _ if self.inputs.choices.iter().any(is_here) => false,
             Space::Buffer { is_parameter } => {
                 !self.is_written[place.memory as usize] && (is_parameter || self.inputs.guess != Guess::Varying)
             }
@@ -255,9 +260,12 @@ impl<'a> Memories<'a> {
     }
 
     /// The result of what is not modelled, such as reading an image: a guess that varies with a hash of the operands.
-    pub fn unknown(&self, format: Format, hashes: &Value, running: &Group) -> [Value; 2] {
-        let guess =
-            |hash: u32| Word { bits: self.inputs.guessed(format, false, hash.into()), marks: Marks::GUESSED_DATA };
+    pub fn unknown(&self, at: Offset, format: Format, hashes: &Value, running: &Group) -> [Value; 2] {
+        let chosen = self.inputs.result_at(at).and_then(|input| self.inputs.chosen(input, format));
+        let guess = |hash: u32| Word {
+            bits: chosen.unwrap_or_else(|| self.inputs.guessed(format, false, hash.into())),
+            marks: Marks::GUESSED_DATA,
+        };
         if self.inputs.guess != Guess::Varying || hashes.bits.as_same().is_some() {
             return Value::halves(self.pool, running, &[guess(hashes.bits.get(0))], format.is_wide());
         }

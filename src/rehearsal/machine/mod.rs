@@ -10,6 +10,7 @@
 //! | `registers`, `memory`, `cells` | What is stored, and where |
 //! | `control` | Who runs next; what a branch on a guess decides; when to stop |
 //! | `hazards`, `races`, `findings` | What went wrong |
+//! | `route`, `tracer` | Where the run went, and which inputs sent it there |
 //! | `budget`, `ending` | What a run may spend, and how it ends |
 
 mod arithmetic;
@@ -26,7 +27,9 @@ mod marks;
 mod memory;
 mod races;
 mod registers;
+mod route;
 mod subgroups;
+mod tracer;
 mod value;
 
 use std::collections::BTreeSet;
@@ -43,25 +46,35 @@ use group::Group;
 use hazards::Hazards;
 use marks::Marks;
 use memory::{Memories, Writers};
-pub use races::Precedents;
 use races::Races;
+pub use races::{Precedents, Suspect, Suspects};
 use registers::Registers;
+pub use route::Visit;
 use subgroups::Reduction;
+use tracer::Tracer;
 use value::Value;
 
 use super::inputs::Inputs;
 use super::script::{Script, Step, Task, Touch};
-use super::{Fault, Guess, Party, Witness};
+use super::trace::Trace;
+use super::{Choice, Fault, Guess, Party, Split, Witness};
 use crate::program::{Action, Hazard, Pair, Space, Tile, ZERO};
 use crate::spirv::Offset;
 
 pub struct Run {
     pub guess: Guess,
+    pub choices: Vec<Choice>,
     pub ending: Ending,
     pub witnesses: Vec<Witness>,
     /// The instructions that were reached, and never at fault.
     pub passed: HashSet<Offset>,
     pub has_followed_guess: bool,
+    /// By block of the program.
+    pub route: Vec<Visit>,
+    /// Empty unless the inputs ask for it.
+    pub trace: Trace,
+    /// Races at guessed addresses.
+    pub suspects: Suspects,
     /// Stores that race with each other. They have no witness until a script has their values.
     pub stores_without_values: BTreeSet<Offset>,
     /// Each offset in a buffer that was written, with its word.
@@ -81,6 +94,7 @@ pub fn run(script: &Script, inputs: &Inputs, precedents: &mut Precedents) -> Run
         hazards: Hazards::new(pool, script.guards.len(), inputs.width.lanes),
         races: Races::new(pool, script, inputs.width.lanes, precedents),
         findings: Findings::new(inputs),
+        tracer: None,
     };
     let ending = machine.run().err().unwrap_or(Ending::Finished);
     machine.finish(ending)
@@ -96,6 +110,7 @@ struct Machine<'a> {
     hazards: Hazards<'a>,
     races: Races<'a>,
     findings: Findings,
+    tracer: Option<Tracer<'a>>,
 }
 
 impl Machine<'_> {
@@ -104,6 +119,7 @@ impl Machine<'_> {
             self.pool.budget().charge(self.pool.invocations())?;
             self.registers.set(register, builtins::value(self.pool, self.inputs, builtin, component));
         }
+        self.tracer = self.inputs.is_traced.then(|| Tracer::new(self.script, self.inputs, &self.registers));
         while let Some((first, running)) = self.control.take_next() {
             let mut next = Some(first);
             while let Some(block) = next {
@@ -119,12 +135,23 @@ impl Machine<'_> {
         let block = &self.script.blocks[index as usize];
         self.pool.budget().charge(STEP)?;
         self.control.enter(index, running, &mut self.registers)?;
+        let is_traced = self.tracer.as_mut().is_some_and(|tracer| tracer.enter(index, running));
         for step in self.script.steps_of(block) {
             self.pool.budget().charge(STEP)?;
+            self.trace(is_traced, |tracer, registers| tracer.before(step, registers));
             self.step(step, running)?;
+            self.trace(is_traced, |tracer, registers| tracer.after(step, registers));
         }
+        self.trace(is_traced, |tracer, registers| tracer.branch(block, registers));
         self.note_use([block.selector, ZERO], running);
         self.control.branch(index, running, &mut self.registers, &mut self.findings)
+    }
+
+    #[inline(always)]
+    fn trace(&mut self, is_traced: bool, tell: impl FnOnce(&mut Tracer, &Registers)) {
+        if is_traced && let Some(tracer) = &mut self.tracer {
+            tell(tracer, &self.registers);
+        }
     }
 
     fn finish(mut self, ending: Ending) -> Run {
@@ -137,9 +164,24 @@ impl Machine<'_> {
         for at in witnesses.iter().map(|witness| witness.party.at).chain(self.hazards.undefined()) {
             passed.remove(&at);
         }
+        let (choices, route) = (self.inputs.choices.to_vec(), self.control.route());
+        let trace = self.tracer.map(Tracer::into_trace).unwrap_or_default();
+        let suspects = std::mem::take(&mut self.races.suspects);
         let stores_without_values = self.races.into_stores_without_values();
         let (guess, written) = (self.inputs.guess, self.memories.written().collect());
-        Run { guess, ending, witnesses, passed, has_followed_guess, stores_without_values, written }
+        Run {
+            guess,
+            choices,
+            route,
+            trace,
+            suspects,
+            ending,
+            witnesses,
+            passed,
+            has_followed_guess,
+            stores_without_values,
+            written,
+        }
     }
 
     #[inline(always)]
@@ -193,7 +235,7 @@ impl Machine<'_> {
         let operands @ [first, second, third, _] = [operand(0), operand(1), operand(2), operand(3)];
         let halves = match action {
             Action::Compute { operation, of, to } => arithmetic::slowly(pool, running, operation, [of, to], operands),
-            Action::Unknown(format) => self.memories.unknown(format, first[0], running),
+            Action::Unknown(format) => self.memories.unknown(step.at, format, first[0], running),
             Action::Gather => [subgroups::gather(pool, running, lanes, first[0], second[0]), first[1].clone()],
             Action::Reduce { op, of, kind } => {
                 let cluster = Value::get_wide(second, running.first());
@@ -275,7 +317,6 @@ impl Machine<'_> {
         Ok(())
     }
 
-    /// An address that comes from a guess is no evidence.
     fn touch(&mut self, step: &Step, touch: Touch, running: &Group) -> Progress {
         let [pointers, values] = [0, 1].map(|index| &self.registers[step.from[index][0]]);
         self.pool
@@ -283,6 +324,9 @@ impl Machine<'_> {
             .charge(running.count() * usize::from(touch.bytes).div_ceil(4) * if touch.kind.writes() { 2 } else { 1 })?;
         if let Some(group) = pointers.unmarked(self.pool, running, Marks::GUESSED) {
             self.races.touch(step.at, touch, [&pointers.bits, &values.bits], group, self.findings.has_followed_guess());
+        }
+        if pointers.marks.as_same() != Some(0) {
+            self.races.guessed_touch(step.at, touch, [pointers, values], running, self.control.has_followed_data);
         }
         Ok(())
     }
@@ -321,11 +365,15 @@ impl Machine<'_> {
 
     fn workgroup_barrier(&mut self, at: Offset, running: &Group) {
         if let Some(missing) = Group::all(self.pool).without(self.pool, running) {
-            let (arrived, is_split_by_guess) = (running.count() as u32, self.control.is_split_by_guess());
-            let fault = Fault::DivergentBarrier { arrived, of: self.inputs.invocations(), is_split_by_guess };
+            let split = if self.control.is_split_by_guess() { Split::ByGuess } else { Split::Sure };
+            let fault =
+                Fault::DivergentBarrier { arrived: running.count() as u32, of: self.inputs.invocations(), split };
             self.pool.budget().spend(running.count());
-            self.findings.add(fault, Party::invocation(at, missing.first()));
+            let party = Party::invocation(at, missing.first());
+            let witness = self.findings.describe(fault, party, self.findings.has_followed_guess());
+            self.findings.keep(Witness { arrivals: running.ranges(), ..witness });
         }
+        self.control.has_followed_data = false;
         self.races.workgroup_barrier(&mut self.findings);
         // Those that wait elsewhere may be at a barrier of their own, and our order of running means nothing then.
         if self.control.has_waiting() {

@@ -14,6 +14,7 @@ use std::ops::Range;
 
 pub use needs::Detail;
 
+use crate::program::scalar::Format;
 use crate::program::{Action, Memory, Number, Pair, Program, Register};
 use crate::spirv::{BuiltIn, Offset};
 
@@ -113,6 +114,8 @@ pub struct Block {
     pub header: Option<Offset>,
     pub innermost_loop: Range<u32>,
     pub can_leave_loop: bool,
+    /// The block of the program whose branch it ends with.
+    pub last: u32,
 }
 
 /// What can make one run of a script differ from another.
@@ -148,6 +151,12 @@ pub struct Script {
 impl Script {
     pub fn steps_of(&self, block: &Block) -> &[Step] {
         &self.steps[block.steps.clone()]
+    }
+
+    /// Whether a block ends by working out its selector from other conditions.
+    pub fn joins_conditions(&self, block: &Block) -> bool {
+        let is_logical = |step: &Step| matches!(step.task, Task::Do(Action::Compute { of: Format::BOOL, .. }));
+        self.steps_of(block).last().is_some_and(|step| step.to[0] == block.selector && is_logical(step))
     }
 
     pub fn edges_of(&self, block: &Block) -> &[Edge] {

@@ -71,6 +71,7 @@ impl Slicer<'_> {
             sliced.steps.end = self.script.steps.len();
             sliced.edges = first_edge..self.script.edges.len();
             sliced.selector = selector;
+            sliced.last = index as u32;
             sliced.innermost_loop = block.innermost_loop.clone();
             sliced.can_leave_loop = block.can_leave_loop;
             previous = Some(head);

@@ -1,5 +1,6 @@
 //! Rehearses a stage at the subgroup sizes that matter, and puts the witnesses into words.
 
+mod circumstances;
 mod sizes;
 pub mod witnesses;
 

@@ -2,13 +2,14 @@
 
 use std::cell::OnceCell;
 
+use super::circumstances::{Circumstances, ranges};
 use crate::program::Part;
-use crate::rehearsal::{Dispatch, Fault, Guess, Party, Rehearsal, Witness};
+use crate::rehearsal::{Dispatch, Fault, Party, Rehearsal, Split, Witness};
 use crate::rules::catalogue::{Citation, rules};
 use crate::rules::subgroups::hazards::LANE_OUT_OF_RANGE;
 use crate::rules::{Claim, Severity};
 use crate::spirv::{Id, Module, Offset, Place, SourceMap};
-use crate::text::{self, counted};
+use crate::text::counted;
 
 rules! {
     RACE: Warning ["SPIRVET-workgroup-race"]
@@ -21,7 +22,7 @@ rules! {
         "Let one invocation store it, or use an atomic.";
     BARRIER: Warning ["SPIRVET-divergent-barrier"]
         "Only some invocations of a workgroup reach a barrier; those that have returned count as missing. Some GPUs hang \
-         there. It is `info` where a guessed input split the invocations."
+         there. It is `info` where a guessed input split the invocations, unless that is a guard on the global index."
         "Let every invocation reach the barrier, and put the condition around the work alone.";
     INDEX: Warning ["SPIRVET-index-out-of-range"]
         "An index lies outside an array in workgroup memory, an invocation's own array, or a mesh shader's output."
@@ -40,6 +41,13 @@ rules! {
 /// Whether a finding with this id may come from a rehearsal.
 pub fn is_finding(id: &str) -> bool {
     [RACE, SAME_VALUE, BARRIER, INDEX, DIVISION, ENDLESS, SHIFT, LANE_OUT_OF_RANGE].iter().any(|rule| rule.ids[0] == id)
+}
+
+const BY_GUARD: &str = "a guard on the global index sends the others around it";
+
+/// Whether a finding is about a barrier that is broken only where the work does not fill the last workgroup.
+pub fn is_about_guard(id: &str, message: &str) -> bool {
+    id == BARRIER.ids[0] && message.contains(BY_GUARD)
 }
 
 /// A witness in words, but for its subgroup size.
@@ -105,14 +113,14 @@ impl<'a> Writer<'a> {
                     format!("race on %{variable}{}", lines.concat()),
                 )
             }
-            Fault::DivergentBarrier { arrived, of, is_split_by_guess } => {
-                let rule =
-                    Citation::from(BARRIER).at_most(if is_split_by_guess { Severity::Info } else { Severity::Warning });
-                (
-                    rule,
-                    format!("only {arrived} of {of} invocations reach this barrier; {actor} does not"),
-                    format!("barrier{line}"),
-                )
+            Fault::DivergentBarrier { arrived, of, split } => {
+                let severity = if split == Split::ByGuess { Severity::Info } else { Severity::Warning };
+                let who = format!(
+                    "only {arrived} of {of} invocations reach this barrier, namely {}",
+                    ranges(&witness.arrivals)
+                );
+                let message = if split == Split::ByGuard { format!("{who}; {BY_GUARD}") } else { who };
+                (Citation::from(BARRIER).at_most(severity), message, format!("barrier{line}"))
             }
             Fault::IndexOutOfRange { variable, index, length, is_outermost } => {
                 let element = match is_outermost {
@@ -159,7 +167,8 @@ impl<'a> Writer<'a> {
             }
         };
         let claim = Claim { earlier: first_access, ..Claim::new(message).about(subject).at(place) };
-        Account { rule, claim, circumstances: self.circumstances(witness) }
+        let circumstances = Circumstances { module: self.module, rehearsal: self.rehearsal, dispatch: self.dispatch };
+        Account { rule, claim, circumstances: circumstances.of(witness) }
     }
 
     /// An unrolled loop repeats one bug in many instructions. Lines tell bugs apart; without them, only variables do.
@@ -176,27 +185,5 @@ impl<'a> Writer<'a> {
             }
         };
         format!("`{}{}`", self.module.label(variable).trim_matches('`'), String::from_iter(path.iter().map(part)))
-    }
-
-    fn circumstances(&self, witness: &Witness) -> String {
-        let inputs = if self.dispatch.is_some() { "buffers" } else { "inputs" };
-        let guess = witness.guess.map(|guess| match guess {
-            Guess::Every(number) => format!("supposing that every number in its {inputs} is {number}"),
-            Guess::Varying => {
-                "supposing that its parameters are one above the workgroup's size, and its data varies".into()
-            }
-            Guess::MinusInfinity => "supposing that every float in its buffers is minus infinity".into(),
-        });
-        let real = self.dispatch.zip(witness.workgroup).map(|(dispatch, [x, y, z])| {
-            let words = dispatch.push_constants.iter().map(|word| word.map_or("?".into(), |word| word.to_string()));
-            let pushed = Some(text::list_some(words, "and"))
-                .filter(|words| !words.is_empty())
-                .map(|words| format!(" with the push constants {words}"));
-            format!("in workgroup {x}, {y}, {z} of a real launch{}", pushed.unwrap_or_default())
-        });
-        match Vec::from_iter(real.into_iter().chain(guess)) {
-            parts if parts.is_empty() => String::new(),
-            parts => format!(" ({})", parts.join("; ")),
-        }
     }
 }

@@ -27,6 +27,7 @@ fn app() -> App {
                 "if (subgroupElect()) totals[gl_SubgroupID] = N;",
             ))
         };
+        let mut code = kernel(1, "shared uint s[16];", "s[count + gl_WorkGroupID.x] = 1;");
         for step in script.split_whitespace() {
             match step {
                 "racy" => {
@@ -39,9 +40,10 @@ fn app() -> App {
                 "adapted" => _ = gpu.compute(totals().with(&[8]), PLAIN),
                 "required" => _ = gpu.compute(Stage { required: Some(8), ..totals() }, PLAIN),
                 "kill" => _ = unsafe { libc::raise(libc::SIGKILL) },
+                "guarded" => code = kernel(8, "", "if (gl_GlobalInvocationID.x >= count) return; barrier();"),
+                "unlaunched" => _ = gpu.compute(Stage::compute(code.clone()), PLAIN),
                 count => {
-                    let code = kernel(1, "shared uint s[16];", "s[count + gl_WorkGroupID.x] = 1;");
-                    let commands = gpu.bound(Point::COMPUTE, gpu.compute(Stage::compute(code), PLAIN));
+                    let commands = gpu.bound(Point::COMPUTE, gpu.compute(Stage::compute(code.clone()), PLAIN));
                     let pushed = count.parse::<u32>().unwrap().to_ne_bytes();
                     for _ in 0..3 {
                         unsafe {
@@ -73,10 +75,17 @@ fn one_bug_is_one_finding_with_both_lines_even_after_a_crash() {
 #[test]
 fn a_real_dispatch_shows_what_no_guess_can() {
     assert!(!run("", "6").contains(INDEX));
-    assert_has(
-        &run("", "6 7"),
-        &[INDEX, "writes `s[16]`", "in workgroup 9, 0, 0 of a real launch with the push constants 7"],
-    );
+    assert_has(&run("", "6 7"), &[INDEX, "writes `s[16]`", "in workgroup 9, 0, 0 of a real launch with `count` = 7"]);
+}
+
+#[test]
+fn a_guard_before_a_barrier_is_a_note_while_launches_fill_their_workgroups() {
+    let warning = "warning[SPIRVET-divergent-barrier]";
+    assert_has(&run("", "guarded unlaunched"), &[warning, "a guard on the global index"]);
+    assert_has(&run("", "guarded 80 75"), &[warning]);
+    let filled = run("--verbose", "guarded 80");
+    assert_has(&filled, &["the launches that were rehearsed fill their workgroups"]);
+    assert!(!filled.contains(warning), "{filled}");
 }
 
 #[test]

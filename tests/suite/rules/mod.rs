@@ -7,6 +7,7 @@ mod features;
 pub mod fit;
 mod float_controls;
 mod graphics;
+mod guided;
 mod hazards;
 mod launches;
 mod private_memory;
@@ -142,6 +143,9 @@ tables! {
     races_and_barriers: rehearsed::order,
     undefined_operands: rehearsed::operands,
     idioms_that_look_wrong: rehearsed::idioms,
+    code_behind_guesses: guided::hidden_code,
+    guards_on_the_global_index: guided::guards,
+    races_at_guessed_addresses: guided::guessed_addresses,
     subgroup_hazards: hazards::of_subgroups,
     large_private_variables: private_memory::cases,
     workgroup_hazards: hazards::of_workgroups,

@@ -18,7 +18,7 @@ pub fn kernel(x: u32, declarations: &str, body: &str) -> Code {
 
 /// Once as the compiler wrote it, and once optimized. `$` in the body stands for the broken or the fine text.
 #[track_caller]
-fn twice(
+pub fn twice(
     breaks: &str,
     options: &'static str,
     declarations: &'static str,
@@ -104,7 +104,7 @@ pub fn order() -> Vec<Case> {
             SHARED,
             "for (uint i = 0; i < count; i++) { s[me] = data[i]; barrier(); data[me] += s[0]; $ }",
             ["", "barrier();"],
-            "every number in its inputs is 3",
+            "with `count` = 3, where every other input is 3",
         ),
         twice(
             RACE,
@@ -260,7 +260,7 @@ pub fn operands() -> Vec<Case> {
             "shared uint s[16];",
             "if (me < count) s[me $] = 1; barrier(); data[0] = s[0];",
             ["+ 16", ""],
-            "every number in its inputs is 1",
+            "with `count` = 1",
         ),
         twice(
             index,

@@ -15,6 +15,7 @@ use super::findings::Findings;
 use super::group::Group;
 use super::marks::Marks;
 use super::registers::Registers;
+use super::route::{Visit, route};
 use super::value::Value;
 use crate::program::{END, Register, ZERO};
 use crate::rehearsal::script::{Edge, Horizon, Script};
@@ -28,16 +29,34 @@ pub struct Control<'a> {
     loops: Loops<'a>,
     /// Room for the values of phis.
     moved: Vec<Value>,
+    /// By block, what its branch has depended on.
+    branches: Vec<Visit>,
+    /// Since the last workgroup barrier. It may let only one invocation through, where a guess lets all.
+    pub has_followed_data: bool,
 }
 
 impl<'a> Control<'a> {
     pub fn new(pool: &'a Pool<'a>, script: &'a Script) -> Self {
         let (steering, loops) = (Steering::new(script, pool.budget()), Loops::new(pool, script.blocks.len()));
-        Self { pool, script, schedule: Schedule::new(pool), steering, loops, moved: Vec::new() }
+        let branches = vec![Visit::Sure; script.blocks.len()];
+        Self {
+            pool,
+            script,
+            schedule: Schedule::new(pool),
+            steering,
+            loops,
+            moved: Vec::new(),
+            branches,
+            has_followed_data: false,
+        }
     }
 
     pub fn has_visited(&self, block: usize) -> bool {
         self.loops.has_visited(block)
+    }
+
+    pub fn route(&self) -> Vec<Visit> {
+        route(self.script, |block| if self.has_visited(block) { self.branches[block] } else { Visit::Never })
     }
 
     /// Whether any invocation is neither running nor done.
@@ -127,6 +146,8 @@ impl<'a> Control<'a> {
             findings.note_guessed_branch();
             // A guessed constant picks the same edge in every run, and has left only that one.
             if !cases.is_empty() {
+                self.branches[index as usize] = Visit::branching_on(marks).max(self.branches[index as usize]);
+                self.has_followed_data |= marks.has_any(Marks::DATA);
                 self.loops.note_outside_read();
                 if block.can_leave_loop && self.loops.is_stale_at(index) {
                     return Err(Ending::NothingNew);
@@ -172,7 +193,10 @@ impl<'a> Control<'a> {
             }
         }
         ways.extend(edges.last().zip(rest));
-        if ways.len() > 1 {
+        // In `mode == 1 && index < 63`, it is not the guess that keeps invocation 63 out.
+        let is_sure = |(_, group): &(_, Group)| registers[block.selector].marks_in(pool, group) == Marks::NONE;
+        let is_mixed = marks != Marks::NONE && !marks.has_any(Marks::DATA) && self.script.joins_conditions(block);
+        if ways.len() > 1 && !(is_mixed && ways.iter().any(is_sure)) {
             self.schedule.note_split(marks);
         }
         // An edge back to a header changes its phis, which the other edges may still read.

@@ -20,11 +20,13 @@ pub struct Origin {
     pub has_followed_guess: bool,
 }
 
+#[derive(Clone)]
 pub enum Shape {
     Each { offsets: Column, fixed: u32, bytes: u16, values: Column },
     Matrix(MatrixAccess),
 }
 
+#[derive(Clone)]
 pub enum Event {
     /// It covers no cell outside its extent.
     Access {

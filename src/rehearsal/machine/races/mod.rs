@@ -7,12 +7,15 @@
 
 mod detector;
 mod events;
+mod guessed;
 
 use std::collections::BTreeSet;
 
 use detector::{Detector, Touch, Who};
 use events::{Event, Origin, Shape};
 use foldhash::{HashMap, HashSet};
+use guessed::Guessed;
+pub use guessed::{Suspect, Suspects};
 
 use super::cells::{Cells, MatrixAccess};
 use super::column::{Column, Pool};
@@ -63,6 +66,8 @@ pub struct Races<'a> {
     detector: Detector,
     events: Vec<(Event, Group)>,
     interval: Interval,
+    guessed: Guessed,
+    pub suspects: Suspects,
     precedents: &'a mut Precedents,
     has_given_up: bool,
     stores_without_values: BTreeSet<Offset>,
@@ -77,6 +82,8 @@ impl<'a> Races<'a> {
             detector: Detector::new(script.workgroup_cells as usize, pool.invocations(), lanes),
             events: Vec::new(),
             interval: Interval::default(),
+            guessed: Guessed::default(),
+            suspects: Suspects::default(),
             precedents,
             has_given_up: false,
             stores_without_values: BTreeSet::new(),
@@ -98,6 +105,11 @@ impl<'a> Races<'a> {
         group: Group,
         has_followed_guess: bool,
     ) {
+        self.note(self.access(at, touch, operands, has_followed_guess), group);
+    }
+
+    #[inline]
+    fn access(&self, at: Offset, touch: script::Touch, operands: [&Column; 2], has_followed_guess: bool) -> Event {
         let script::Touch { memory, fixed, bytes, kind, has_value } = touch;
         let [offsets, values] = operands.map(Column::clone);
         let (least, greatest) = offsets.bounds();
@@ -105,7 +117,7 @@ impl<'a> Races<'a> {
         let [start, last] = [least, greatest].map(|offset| u64::from(offset) + u64::from(fixed));
         let extent = cells.between(start, last + u64::from(bytes));
         let origin = Origin { at, memory, kind, has_value, has_followed_guess };
-        self.note(Event::Access { origin, shape: Shape::Each { offsets, fixed, bytes, values }, extent }, group);
+        Event::Access { origin, shape: Shape::Each { offsets, fixed, bytes, values }, extent }
     }
 
     /// `group` has the leaders whose operands are evidence.
@@ -134,12 +146,15 @@ impl<'a> Races<'a> {
     /// Reports the races since the last one. The end of a run counts as one too.
     pub fn workgroup_barrier(&mut self, findings: &mut Findings) {
         if !self.interval.has_hand_over {
+            let with_guessed = self.with_guessed();
             let mut outcome = self.conclude();
             for (fault, party, has_followed_guess) in outcome.races {
                 findings.keep(findings.describe(fault, party, has_followed_guess));
             }
             self.stores_without_values.append(&mut outcome.stores_without_values);
+            self.conclude_guessed(with_guessed);
         }
+        self.guessed = Guessed::default();
         self.events.clear();
         self.interval = Interval::default();
         self.detector.workgroup_barrier();
