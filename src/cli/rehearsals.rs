@@ -69,11 +69,12 @@ pub fn tally(stages: impl Iterator<Item = Coverage>) -> Option<String> {
     for coverage in stages {
         *counts.entry(coverage).or_default() += 1;
     }
-    let count = |coverage| counts.get(&coverage).copied().unwrap_or(0);
-    let mut text = format!("rehearsed {}", counted(count(Coverage::Whole) + count(Coverage::CutShort), "stage"));
+    let rehearsed: usize = counts.range(..=Coverage::CutShort).map(|(_, count)| count).sum();
+    let mut text = format!("rehearsed {}", counted(rehearsed, "stage"));
     for (coverage, count) in &counts {
         match coverage {
             Coverage::Whole => {}
+            Coverage::PartlyReached => text += &format!(", {count} of them only in part"),
             Coverage::CutShort => text += &format!(", {count} of them cut short by the budget"),
             Coverage::LeftOut(reason) => text += &format!("; left out {count}, because {reason}"),
         }

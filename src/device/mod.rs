@@ -124,6 +124,8 @@ pub enum Origin {
 pub struct Device {
     pub name: String,
     pub origin: Origin,
+    /// A phone's GPU, or a class of them.
+    pub is_phone: bool,
     enabled: Facts,
     /// What a live device could have enabled. A target counts as having enabled all that it supports.
     supported: Option<Facts>,
@@ -163,9 +165,11 @@ impl Device {
             features[feature as usize] = true;
         }
         let allowed = Allowed::of(&enabled);
+        let offered = &supported.as_ref().unwrap_or(&enabled).extensions;
         Self {
             name,
             origin,
+            is_phone: offered.iter().any(|name| name.starts_with("VK_ANDROID_")),
             enabled,
             supported,
             limits,
@@ -192,7 +196,12 @@ impl Device {
     /// A hash of all that a rule can learn of it.
     pub fn digest(&self) -> u128 {
         *self.digest.get_or_init(|| {
-            let all = (&self.name, self.origin, &self.enabled, &self.supported, self.worst_case().map(Self::digest));
+            let all = (
+                (&self.name, self.origin, self.is_phone),
+                &self.enabled,
+                &self.supported,
+                self.worst_case().map(Self::digest),
+            );
             xxhash_rust::xxh3::xxh3_128(&serde_json::to_vec(&all).expect("its maps have plain keys"))
         })
     }
@@ -254,25 +263,35 @@ impl Device {
 pub struct Outline {
     name: String,
     origin: Origin,
+    is_phone: bool,
     sizes: BTreeMap<Limit, u64>,
+    /// `None` if that is not stated.
+    has_maintenance8: Option<bool>,
 }
 
 impl Outline {
     pub fn of(device: &Device) -> Self {
         let is_about_sizes = |limit: Limit| limit.is_subgroup_size() || limit == Limit::RequiredSubgroupSizeStages;
         let sizes = device.enabled.limits.iter().filter(|&(&limit, _)| is_about_sizes(limit));
+        let [at_best, at_worst] =
+            [device, device.worst_case().unwrap_or(device)].map(|it| it.has(Feature::Maintenance8));
         Self {
             name: device.name.clone(),
             origin: device.origin,
+            is_phone: device.is_phone,
+            has_maintenance8: (at_best == at_worst).then_some(at_best),
             sizes: sizes.map(|(&limit, &size)| (limit, size)).collect(),
         }
     }
 
     pub fn device(&self) -> Device {
-        let facts = Facts { limits: self.sizes.clone(), ..Facts::default() };
-        match self.origin {
-            Origin::Live => Device::new(self.name.clone(), self.origin, facts, None),
-            origin => Device::target(self.name.clone(), origin, facts),
-        }
+        let device = |has_maintenance8: bool| {
+            let features = has_maintenance8.then_some(Feature::Maintenance8).into_iter().collect();
+            let facts = Facts { limits: self.sizes.clone(), features, ..Facts::default() };
+            Device { is_phone: self.is_phone, ..Device::new(self.name.clone(), self.origin, facts, None) }
+        };
+        let worst_case = Device { is_worst_case: true, ..device(self.has_maintenance8 == Some(true)) };
+        let has_worst_case = self.origin != Origin::Live || self.has_maintenance8.is_none();
+        Device { worst_case: has_worst_case.then(|| worst_case.into()), ..device(self.has_maintenance8 != Some(false)) }
     }
 }

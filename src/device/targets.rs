@@ -33,7 +33,9 @@ pub struct Target {
 
 impl Target {
     pub fn device(&self) -> Device {
-        Device::target(self.name.clone(), self.origin, self.facts.clone())
+        let device = Device::target(self.name.clone(), self.origin, self.facts.clone());
+        let is_in_phone_group = self.groups.iter().any(|group| group == "mobile" || group == "android");
+        Device { is_phone: device.is_phone || is_in_phone_group, ..device }
     }
 
     /// Drops what no rule asks about.

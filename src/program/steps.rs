@@ -5,7 +5,7 @@ use std::rc::Rc;
 use rspirv::spirv::GroupOperation;
 
 use super::scalar::{Format, Operation};
-use super::{Pair, Register};
+use super::{Pair, Register, ZERO};
 use crate::spirv::{Id, Offset, Op};
 
 /// An offset that lies in no variable.
@@ -19,6 +19,13 @@ pub struct Step {
     pub at: Offset,
     /// The destination is a part of a variable, which other steps may assign too.
     pub assigns_variable: bool,
+}
+
+impl Step {
+    /// Leaves a step that does nothing, so that the others keep their positions.
+    pub fn erase(&mut self) {
+        *self = Self { action: Action::Copy, to: [ZERO; 2], from: [[ZERO; 2]; 4], assigns_variable: false, ..*self };
+    }
 }
 
 /// One scalar, or half of one, at a fixed distance from the offset in the first operand.
@@ -88,10 +95,16 @@ pub enum Action {
         of: Format,
         kind: GroupOperation,
     },
-    WorkgroupBarrier,
-    SubgroupBarrier,
+    /// `orders_memory` if its semantics take in workgroup memory.
+    WorkgroupBarrier {
+        orders_memory: bool,
+    },
+    SubgroupBarrier {
+        orders_memory: bool,
+    },
     /// Lanes pass each other values, so what they have read for that is read.
     Exchange,
+    /// One whose semantics take in workgroup memory.
     MemoryBarrier,
     /// An atomic follows. It may pass data to another invocation, if it orders memory or follows a memory barrier.
     HandOver {
@@ -113,6 +126,11 @@ pub enum Hazard {
     },
     /// A lane, or a distance between lanes.
     Lane,
+    Cluster,
+    /// An operand of a signed remainder, or the high half of one.
+    Remainder {
+        width: u8,
+    },
 }
 
 #[derive(Clone, Copy, PartialEq)]

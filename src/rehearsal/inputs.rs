@@ -45,10 +45,29 @@ pub struct Dispatch {
     pub counts: Option<[u32; 3]>,
 }
 
+/// The order in which invocations fill the subgroups. The machine knows each by its position in that.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Order {
+    ByLocalIndex,
+    /// Each square of 2 by 2 comes together, as derivatives need. The workgroup's width and height are even.
+    ByQuads {
+        width: u32,
+    },
+}
+
+impl Order {
+    pub fn local_index(self, position: u32) -> u32 {
+        let Self::ByQuads { width } = self else { return position };
+        let (rows, within) = (position / (2 * width), position % (2 * width));
+        (2 * rows + within / 2 % 2) * width + within / 4 * 2 + within % 2
+    }
+}
+
 #[derive(Clone, Copy)]
 pub(super) struct Inputs<'a> {
     pub module: &'a Module,
     pub size: [u32; 3],
+    pub order: Order,
     pub width: Width,
     pub guess: Guess,
     /// They take the place of the guess.

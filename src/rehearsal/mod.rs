@@ -12,6 +12,7 @@ mod guessed_addresses;
 mod guide;
 mod inputs;
 mod machine;
+mod reach;
 mod runner;
 mod script;
 mod trace;
@@ -22,9 +23,10 @@ use std::cell::RefCell;
 
 pub use choices::{Choice, Input};
 use guide::Guide;
-use inputs::Inputs;
 pub use inputs::{Dispatch, Guess, Width};
+use inputs::{Inputs, Order};
 use machine::{Ending, Precedents};
+use reach::Reach;
 use runner::Runner;
 use script::{Detail, Source};
 pub use verdict::Verdict;
@@ -32,7 +34,7 @@ pub use witness::{Fault, Omission, Party, Split, Witness};
 
 use crate::program::scalar::Class;
 use crate::program::{Action, Part, Space, Types, ZERO, decode};
-use crate::spirv::{EntryPoint, Id, Module, Specialization};
+use crate::spirv::{EntryPoint, ExecutionMode, Id, Module, Offset, Specialization};
 
 /// No device has more.
 pub const MAX_INVOCATIONS: u64 = 2048;
@@ -41,18 +43,21 @@ pub struct Rehearsal<'m> {
     module: &'m Module,
     types: Types<'m>,
     size: [u32; 3],
+    order: Order,
     source: Source,
     runner: RefCell<Runner>,
 }
 
 impl<'m> Rehearsal<'m> {
-    /// With `guesses_defaults`, a specialization constant that is not supplied counts as a guess.
+    /// With `guesses_defaults`, a specialization constant that is not supplied counts as a guess. With
+    /// `watches_remainders`, a signed remainder may not have a negative operand.
     pub fn prepare(
         module: &'m Module,
         entry: &EntryPoint,
         size: [u32; 3],
         specialization: &Specialization,
         guesses_defaults: bool,
+        watches_remainders: bool,
     ) -> Result<Self, Omission> {
         let invocations = size.iter().fold(1u64, |product, &axis| product.saturating_mul(axis.into()));
         if !(1..=MAX_INVOCATIONS).contains(&invocations) {
@@ -60,8 +65,14 @@ impl<'m> Rehearsal<'m> {
         }
         let (program, types) =
             decode(module, entry, specialization, guesses_defaults).map_err(Omission::Undecodable)?;
-        let source = Source::new(program);
-        Ok(Self { module, types, size, runner: Runner::new(&source).into(), source })
+        let source = Source::new(program, module, watches_remainders);
+        let has_quads = module.mode(entry, ExecutionMode::DerivativeGroupQuadsKHR).is_some();
+        let order = if has_quads && (size[0] | size[1]) % 2 == 0 {
+            Order::ByQuads { width: size[0] }
+        } else {
+            Order::ByLocalIndex
+        };
+        Ok(Self { module, types, size, order, runner: Runner::new(&source).into(), source })
     }
 
     /// If not, every subgroup size gives the same verdict.
@@ -69,10 +80,21 @@ impl<'m> Rehearsal<'m> {
         self.source.program.uses_subgroups
     }
 
+    /// The first barrier or access to workgroup memory that no run so far has reached, and that some input might.
+    pub fn first_unreached(&self) -> Option<Offset> {
+        self.runner.borrow().reach.unreached().min()
+    }
+
+    /// Whether some barrier leaves workgroup memory unordered.
+    pub fn has_weak_barrier(&self) -> bool {
+        self.source.has_weak_barrier
+    }
+
     fn inputs(&self, width: Width, guess: Guess) -> Inputs<'m> {
         Inputs {
             module: self.module,
             size: self.size,
+            order: self.order,
             width,
             guess,
             choices: &[],

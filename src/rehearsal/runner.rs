@@ -5,6 +5,7 @@ use std::rc::Rc;
 
 use super::inputs::{Inputs, Width};
 use super::machine::{self, Ending, Precedents, Run};
+use super::reach::Reach;
 use super::script::{Detail, Script, Source};
 use super::witness::Fault;
 
@@ -15,6 +16,8 @@ pub struct Runner {
     detail: Detail,
     script: Script,
     refinements: u32,
+    /// Of all plain runs so far, and of the guided ones that count.
+    pub reach: Reach,
     precedents: Precedents,
     /// The runs without a dispatch so far, each with as much of its width as its script could tell, and whether it is traced.
     done: Vec<(Seen, bool, Rc<Run>)>,
@@ -39,6 +42,7 @@ impl Runner {
             script: source.script(&detail),
             detail,
             refinements: 0,
+            reach: Reach::default(),
             precedents: Precedents::default(),
             done: Vec::new(),
         }
@@ -70,6 +74,9 @@ impl Runner {
     fn run_anew(&mut self, source: &Source, inputs: &Inputs) -> Run {
         loop {
             let mut run = machine::run(&self.script, inputs, &mut self.precedents);
+            if inputs.choices.is_empty() {
+                self.reach.join(&run.reach);
+            }
             let needs_all = run.ending == Ending::NeedsValues || self.refinements == MAX_REFINEMENTS;
             match &mut self.detail {
                 Detail::Values => return run,

@@ -11,8 +11,6 @@ pub struct Verdict {
     pub witnesses: Vec<Witness>,
     /// A run spent its budget, or none got to the end.
     pub is_cut_short: bool,
-    /// None got to the end, so some code may never have run.
-    pub is_unfinished: bool,
 }
 
 impl Verdict {
@@ -36,7 +34,7 @@ impl Verdict {
         }
         let has = |ending| runs.iter().any(|run| run.ending == ending);
         let is_unfinished = !(has(Ending::Finished) || has(Ending::Endless));
-        Self { witnesses, is_cut_short: has(Ending::BudgetSpent) || is_unfinished, is_unfinished }
+        Self { witnesses, is_cut_short: has(Ending::BudgetSpent) || is_unfinished }
     }
 
     /// After a division by zero, the rest of a run is undefined.

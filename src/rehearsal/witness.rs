@@ -62,6 +62,13 @@ pub enum Fault {
         length: u32,
         is_outermost: bool,
     },
+    /// The same for a read whose value is not used.
+    DroppedRead {
+        variable: Id,
+        index: u32,
+        length: u32,
+        is_outermost: bool,
+    },
     MatrixOutOfRange {
         variable: Id,
     },
@@ -72,6 +79,10 @@ pub enum Fault {
     LaneBeyondSubgroup {
         operand: u32,
     },
+    ClusterBeyondSubgroup {
+        size: u32,
+    },
+    NegativeRemainder,
     ShiftTooFar {
         amount: u32,
         width: u8,

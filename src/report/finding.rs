@@ -6,7 +6,8 @@ use std::hash::BuildHasher;
 use serde::{Deserialize, Serialize};
 
 use crate::rules::catalogue::{is_named_by, url_of};
-use crate::rules::{Fault, Rule, Severity, is_fault_of_naga, notices, stage_of};
+use crate::rules::rehearsed::coverage::{self, Coverage, Reason};
+use crate::rules::{Claim, Fault, Rule, Severity, is_fault_of_naga, notices, stage_of};
 use crate::spirv::{Allowance, Module, Place, SourceMap};
 
 /// Shown as 16 hexadecimal digits.
@@ -306,6 +307,17 @@ impl Finding {
         [notices::NOT_CHECKED, notices::PAST_LIMIT, notices::UNREADABLE, notices::NOT_LOADED, notices::INTERNAL_ERROR]
             .iter()
             .any(|rule| rule.ids[0] == self.id)
+    }
+
+    /// Whether it says that a stage was left out of the rehearsal, cut short, or not wholly reached.
+    pub fn is_unrehearsed(&self) -> bool {
+        self.is_gap() && self.subject.starts_with(coverage::SUBJECT)
+    }
+
+    /// For a stage that the command itself had to leave out.
+    pub fn unrehearsed(reason: Reason, context: Context) -> Option<Self> {
+        let Claim { message, subject, help, .. } = Coverage::LeftOut(reason).claim()?;
+        Some(Self { context, subject, help: help?, ..Self::notice(notices::NOT_CHECKED, message) })
     }
 
     /// Equal for repeats of one fault. Numbers and handles may differ between repeats; shaders and pipelines may not.

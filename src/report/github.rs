@@ -2,14 +2,17 @@
 
 use super::repository::Repository;
 use super::text::body;
-use super::{Finding, gravest_first};
+use super::{Finding, gaps, gravest_first};
 use crate::rules::Severity;
+use crate::rules::notices::NOT_CHECKED;
 use crate::text::escape;
 
-/// The gravest first, since GitHub shows only ten for each step.
-pub fn render(findings: &[&Finding]) -> String {
+/// The gravest first, since GitHub shows only ten for each step. `unrehearsed` are summed up after them.
+pub fn render(findings: &[&Finding], unrehearsed: &[&Finding]) -> String {
     let repository = Repository::find();
-    gravest_first(findings).into_iter().map(|finding| command(finding, &repository)).collect()
+    let notice = |note: String| format!("::notice title={}::{}\n", NOT_CHECKED.ids[0], data(&escape(&note)));
+    let notices = gaps::notes(unrehearsed.iter().copied()).into_iter().map(notice);
+    gravest_first(findings).into_iter().map(|finding| command(finding, &repository)).chain(notices).collect()
 }
 
 fn command(finding: &Finding, repository: &Repository) -> String {

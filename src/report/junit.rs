@@ -18,7 +18,11 @@ pub fn render(
     for finding in findings {
         let text = render_text(finding, false);
         let kind = verdict(finding);
-        let mut status = kind.map_or_else(TestCaseStatus::success, TestCaseStatus::non_success);
+        let mut status = match kind {
+            Some(kind) => TestCaseStatus::non_success(kind),
+            None if finding.is_gap() => TestCaseStatus::skipped(),
+            None => TestCaseStatus::success(),
+        };
         status.set_type(&*finding.id).set_message(&*escape(&finding.message)).set_description(&*text);
         // Viewers keep only one of the cases that share a name.
         let class = Some(describe(&finding.context)).filter(|class| !class.is_empty()).unwrap_or("spirvet".into());

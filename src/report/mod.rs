@@ -19,6 +19,7 @@ mod collection;
 #[cfg(feature = "cli")]
 pub mod comments;
 #[cfg(feature = "cli")]
+mod gaps;
 pub mod github;
 #[cfg(feature = "cli")]
 pub mod junit;

@@ -16,17 +16,17 @@ use crate::rules::standalone;
 use crate::spirv::hash_of;
 use crate::text::escape;
 
-/// `trouble` says why the run is not to be trusted, if it is not.
-pub fn render(findings: &[&Finding], trouble: Option<&str>) -> String {
+/// `trouble` says why the run is not to be trusted, if it is not. `unrehearsed` become notifications, which raise no alert.
+pub fn render(findings: &[&Finding], unrehearsed: &[&Finding], trouble: Option<&str>) -> String {
     let ids: BTreeSet<&str> = findings.iter().map(|finding| &*finding.id).collect();
     let mut rules: Vec<Value> = CATALOGUE.iter().filter(|entry| ids.contains(&*entry.id)).map(rule).collect();
     for &id in ids.iter().filter(|&&id| CATALOGUE.iter().all(|entry| entry.id != id)) {
         let (meaning, fix) = (standalone::MEANING.into(), standalone::FIX.into());
         rules.push(rule(&Entry { id: id.to_owned().into(), topic: "", severity: Severity::Error, meaning, fix }));
     }
-    let notifications = Vec::from_iter(
-        trouble.map(|text| json!({ "level": "error", "message": { "text": plain_message(&escape(text)) } })),
-    );
+    let trouble = trouble.map(|text| json!({ "level": "error", "message": { "text": plain_message(&escape(text)) } }));
+    let is_successful = trouble.is_none();
+    let notifications = Vec::from_iter(trouble.into_iter().chain(unrehearsed.iter().copied().map(notification)));
     let repository = Repository::find();
     let mut fingerprints = HashMap::default();
     // GitHub keeps 5,000 results.
@@ -38,10 +38,14 @@ pub fn render(findings: &[&Finding], trouble: Option<&str>) -> String {
         "version": "2.1.0",
         "runs": [{
             "tool": { "driver": { "name": "spirvet", "version": env!("CARGO_PKG_VERSION"), "rules": rules } },
-            "invocations": [{ "executionSuccessful": trouble.is_none(), "toolExecutionNotifications": notifications }],
+            "invocations": [{ "executionSuccessful": is_successful, "toolExecutionNotifications": notifications }],
             "results": results,
         }],
     }))
+}
+
+fn notification(finding: &Finding) -> Value {
+    json!({ "level": "note", "descriptor": { "id": finding.id }, "message": { "text": plain_message(&body(finding)) } })
 }
 
 fn level(severity: Severity) -> &'static str {

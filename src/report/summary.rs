@@ -4,12 +4,10 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::fmt::Write;
 
-use super::Finding;
 use super::matrix::{Matrix, Unjudged, markdown_text};
+use super::{Finding, gaps};
 use crate::rules::Severity;
 use crate::text::{self, counted, escape};
-
-const SHOWN_GAPS: usize = 8;
 
 pub struct Summary<'a> {
     /// "checked 3 modules".
@@ -42,29 +40,8 @@ impl Summary<'_> {
         rules.into_iter().map(|((severity, id), (distinct, seen))| (severity.0, id, distinct, seen))
     }
 
-    /// What was not checked and why, the commonest first.
     fn gaps(&self) -> Vec<String> {
-        let mut causes: BTreeMap<&str, usize> = BTreeMap::new();
-        for finding in self
-            .findings
-            .iter()
-            .chain(self.hidden)
-            .filter(|finding| finding.is_gap() && finding.severity == Severity::Info)
-        {
-            *causes.entry(&finding.message).or_default() += 1;
-        }
-        let mut causes = Vec::from_iter(causes);
-        causes.sort_by_key(|&(_, count)| Reverse(count));
-        let mut notes = Vec::from_iter(
-            causes
-                .iter()
-                .take(SHOWN_GAPS)
-                .map(|(cause, count)| format!("unknown for {}: {cause}", counted(*count, "shader"))),
-        );
-        if causes.len() > SHOWN_GAPS {
-            notes.push(format!("more is unknown, for {}", counted(causes.len() - SHOWN_GAPS, "other reason")));
-        }
-        notes
+        gaps::notes(self.findings.iter().chain(self.hidden).copied())
     }
 
     fn matrix(&self) -> Option<Matrix<'_>> {

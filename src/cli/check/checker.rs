@@ -185,6 +185,9 @@ impl Checker<'_> {
                 continue;
             } else if nth >= most {
                 checked.stages.push(Coverage::LeftOut(Reason::ManyEntryPoints));
+                checked
+                    .findings
+                    .extend(Finding::unrehearsed(Reason::ManyEntryPoints, context().with_entry(module, entry)));
                 continue;
             }
             let request = Request {

@@ -270,17 +270,19 @@ impl Outcome {
             false => self.fails(finding).then_some(NonSuccessKind::Failure),
         };
         let shown = Vec::from_iter(findings.iter().copied().filter(|finding| self.is_shown(finding)));
+        let unrehearsed =
+            Vec::from_iter(findings.iter().copied().filter(|it| it.is_unrehearsed() && !self.is_shown(it)));
         let trouble = self.failure.as_deref().or(self.is_incomplete.then_some("not everything could be checked"));
         match self.options.format {
             Format::Text => for_log(&self.text(summary, false, &Shown::default())),
             Format::Json => findings.iter().map(json::line).collect(),
-            Format::Sarif => sarif::render(&shown, trouble),
+            Format::Sarif => sarif::render(&shown, &unrehearsed, trouble),
             Format::Junit => junit::render(findings, summary.checked, trouble, verdict),
             // The application may have left a line unfinished, and GitHub reads commands only at the start of one.
             Format::Github if self.stream == Stream::Stderr && self.output.is_none() => {
-                format!("\n{}", github::render(&shown))
+                format!("\n{}", github::render(&shown, &unrehearsed))
             }
-            Format::Github => github::render(&shown),
+            Format::Github => github::render(&shown, &unrehearsed),
         }
     }
 }

@@ -168,7 +168,9 @@ impl Stages {
         let mut coverage =
             BTreeMap::from_iter(unfinished.map(|(&key, _)| (key, Coverage::LeftOut(Reason::Interrupted))));
         outcome.is_incomplete |= !coverage.is_empty();
-        let mut findings = Vec::new();
+        let context = |key| self.stages[key].record.context.clone();
+        let interrupted = coverage.keys().filter_map(|key| Finding::unrehearsed(Reason::Interrupted, context(key)));
+        let mut findings = Vec::from_iter(interrupted);
         for &Done { key, ref rehearsed, .. } in &self.done {
             let Some(rehearsed) = rehearsed else {
                 let notice = Finding::notice(notices::INTERNAL_ERROR, "a rehearsal failed".into());

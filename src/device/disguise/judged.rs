@@ -55,7 +55,7 @@ impl Disguise {
 
         told.extensions.extend(best.extensions.iter().cloned());
         let worst_case = Device { is_worst_case: true, ..Device::live(name.clone(), worst, told.clone()) };
-        Device { worst_case: Some(Box::new(worst_case)), ..Device::live(name, best, told) }
+        Device { worst_case: Some(Box::new(worst_case)), is_phone: target.is_phone, ..Device::live(name, best, told) }
     }
 }
 

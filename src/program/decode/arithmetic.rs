@@ -93,7 +93,17 @@ impl Decoder<'_> {
                 _ => return [UNKNOWN, ZERO],
             }
         }
+        if matches!(operation, Core(Op::SRem | Op::SMod)) && self.is_in_function {
+            operands.iter_mut().for_each(|operand| self.guard_sign(of, operand));
+        }
         self.compute(operation, of, to, operands)
+    }
+
+    fn guard_sign(&mut self, of: Format, operand: &mut Pair) {
+        let (top, width) = (&mut operand[usize::from(of.is_wide())], of.width.min(32));
+        if self.constant_in(*top).is_none_or(|number| number.is_sure && number.bits >> (width - 1) != 0) {
+            *top = self.guard(Hazard::Remainder { width }, [*top, ZERO])[0];
+        }
     }
 
     fn dot(&mut self, of: Format, a: impl Iterator<Item = Pair>, b: impl Iterator<Item = Pair>) -> Pair {

@@ -2,7 +2,7 @@
 //!
 //! Every subgroup operation is written with two steps: reading from another lane, and reducing.
 
-use rspirv::spirv::GroupOperation;
+use rspirv::spirv::{GroupOperation, MemorySemantics};
 
 use super::{Decoded, Decoder, flatten};
 use crate::program::scalar::{self, Class, Format, Glsl, Operation};
@@ -15,19 +15,11 @@ impl Decoder<'_> {
     pub(super) fn cooperate(&mut self, instruction: Instruction) -> Decoded<bool> {
         match instruction.op() {
             // Of a split barrier, the wait stands for both halves.
-            Op::ControlBarrier | Op::ControlBarrierWaitINTEL => {
-                let is_of_subgroup = self.number(instruction.word(1)) == Some(Scope::Subgroup as u32);
-                self.program.uses_subgroups |= is_of_subgroup;
-                self.emit_for_effect(
-                    if is_of_subgroup { Action::SubgroupBarrier } else { Action::WorkgroupBarrier },
-                    &[],
-                );
-                // A subgroup barrier may order memory for the whole workgroup.
-                if is_of_subgroup && self.number(instruction.word(2)) != Some(Scope::Subgroup as u32) {
-                    self.emit_for_effect(Action::MemoryBarrier, &[]);
-                }
+            Op::ControlBarrier | Op::ControlBarrierWaitINTEL => self.control_barrier(instruction),
+            Op::MemoryBarrier if self.covers_workgroup(instruction.word(2)) => {
+                self.emit_for_effect(Action::MemoryBarrier, &[])
             }
-            Op::MemoryBarrier => self.emit_for_effect(Action::MemoryBarrier, &[]),
+            Op::MemoryBarrier => {}
             Op::CooperativeMatrixLoadKHR | Op::CooperativeMatrixStoreKHR => return self.access_matrix(instruction),
             _ => {
                 let Some(result) = self.subgroup_operation(instruction)? else { return Ok(false) };
@@ -36,6 +28,34 @@ impl Decoder<'_> {
             }
         }
         Ok(true)
+    }
+
+    /// Whether the semantics in a constant may be meant for workgroup memory, or for a task's payload.
+    fn covers_workgroup(&self, semantics: Id) -> bool {
+        let of_payload = if self.is_task { MemorySemantics::OUTPUT_MEMORY } else { MemorySemantics::empty() };
+        let covering = MemorySemantics::WORKGROUP_MEMORY | MemorySemantics::SUBGROUP_MEMORY | of_payload;
+        let known = self.constant_in(self.first_register(semantics)).and_then(Number::if_sure);
+        known.is_none_or(|bits| bits & covering.bits() != 0)
+    }
+
+    fn control_barrier(&mut self, barrier: Instruction) {
+        let [execution, memory, semantics] = [1, 2, 3].map(|index| self.number(barrier.word(index)));
+        // Early releases of glslang wrote barrier() so, and drivers take it as it was meant.
+        let is_old_spelling = (memory, semantics) == (Some(Scope::Device as u32), Some(0));
+        let orders_memory = is_old_spelling || self.covers_workgroup(barrier.word(3));
+        if execution != Some(Scope::Subgroup as u32) {
+            return self.emit_for_effect(Action::WorkgroupBarrier { orders_memory }, &[]);
+        }
+        self.program.uses_subgroups = true;
+        self.emit_for_effect(Action::SubgroupBarrier { orders_memory }, &[]);
+        // A subgroup barrier may order memory for the whole workgroup.
+        if orders_memory && memory != Some(Scope::Subgroup as u32) {
+            self.emit_for_effect(Action::MemoryBarrier, &[]);
+        }
+    }
+
+    fn cluster(&mut self, size: Id) -> Register {
+        self.guard(Hazard::Cluster, [self.first_register(size), ZERO])[0]
     }
 
     fn builtin(&mut self, builtin: BuiltIn, component: usize) -> Register {
@@ -119,8 +139,7 @@ impl Decoder<'_> {
                 self.word_op(Op::BitwiseXor, lane, mask)
             }
             Op::GroupNonUniformRotateKHR => {
-                let size =
-                    if third == 0 { self.builtin(BuiltIn::SubgroupMaxSize, 0) } else { self.first_register(third) };
+                let size = if third == 0 { self.builtin(BuiltIn::SubgroupMaxSize, 0) } else { self.cluster(third) };
                 let (lane, mask) = (self.lane(), self.with_literal(Op::ISub, size, 1));
                 let moved = self.word_op(Op::IAdd, lane, operand);
                 let changed = self.word_op(Op::BitwiseXor, moved, lane);
@@ -153,7 +172,7 @@ impl Decoder<'_> {
     fn arithmetic(&mut self, op: Op, kind: u32, value: Id, cluster: Id) -> Decoded<Option<Vec<Register>>> {
         let (of, components) = self.components(value)?;
         let (kind, cluster) = match GroupOperation::from_u32(kind) {
-            Some(GroupOperation::ClusteredReduce) => (GroupOperation::Reduce, self.first_register(cluster)),
+            Some(GroupOperation::ClusteredReduce) => (GroupOperation::Reduce, self.cluster(cluster)),
             Some(kind @ (GroupOperation::Reduce | GroupOperation::InclusiveScan | GroupOperation::ExclusiveScan)) => {
                 (kind, ZERO)
             }

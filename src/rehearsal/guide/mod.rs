@@ -123,6 +123,7 @@ impl<'a> Guide<'a> {
             _ => false,
         };
         witnesses.extend(run.witnesses.iter().filter(counts).cloned());
+        self.runner.reach.join(&run.reach);
         self.counted.push(run.clone());
         true
     }

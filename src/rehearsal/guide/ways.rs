@@ -50,7 +50,7 @@ pub fn blocks_with(program: &Program, run: &Run, at: Offset) -> impl Iterator<It
 
 pub fn has_barrier(program: &Program, block: u32) -> bool {
     let steps = program.steps_of(&program.blocks[block as usize]);
-    steps.iter().any(|step| matches!(step.action, Action::WorkgroupBarrier))
+    steps.iter().any(|step| matches!(step.action, Action::WorkgroupBarrier { .. }))
 }
 
 /// Whether it has a barrier, or an access to workgroup memory.

@@ -1,4 +1,4 @@
-//! What built-ins hold. Subgroups are runs of invocations, in the order of their local index.
+//! What built-ins hold. Subgroups are runs of invocations, in the order that the inputs give.
 
 use super::arithmetic::divide;
 use super::column::{Column, Pool};
@@ -14,7 +14,8 @@ pub fn value(pool: &Pool, inputs: &Inputs, builtin: BuiltIn, component: usize) -
     let Inputs { size, width: Width { lanes, reported }, .. } = *inputs;
     let invocations = inputs.invocations();
     let axis = component.min(2);
-    let index = || pool.column(&Vec::from_iter(0..invocations));
+    let position = || pool.column(&Vec::from_iter(0..invocations));
+    let index = || pool.column(&Vec::from_iter((0..invocations).map(|position| inputs.order.local_index(position))));
     let local = || divide(pool, &divide(pool, &index(), size[..axis].iter().product(), true), size[axis], false);
     let below = |count: u32| u128::MAX.checked_shr(128 - count).unwrap_or(0);
     let mask = |of_lane: &dyn Fn(u32) -> u128| {
@@ -34,8 +35,8 @@ pub fn value(pool: &Pool, inputs: &Inputs, builtin: BuiltIn, component: usize) -
         (BuiltIn::SubgroupSize, _) => Column::same(reported),
         (BuiltIn::SubgroupMaxSize, _) => Column::same(lanes),
         (BuiltIn::NumSubgroups, _) => Column::same(invocations.div_ceil(lanes)),
-        (BuiltIn::SubgroupId, _) => divide(pool, &index(), lanes, true),
-        (BuiltIn::SubgroupLocalInvocationId, _) => divide(pool, &index(), lanes, false),
+        (BuiltIn::SubgroupId, _) => divide(pool, &position(), lanes, true),
+        (BuiltIn::SubgroupLocalInvocationId, _) => divide(pool, &position(), lanes, false),
         (BuiltIn::SubgroupEqMask, _) => mask(&|lane| 1 << lane),
         (BuiltIn::SubgroupLtMask, _) => mask(&below),
         (BuiltIn::SubgroupLeMask, _) => mask(&|lane| below(lane + 1)),

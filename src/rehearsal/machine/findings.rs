@@ -1,6 +1,6 @@
 //! The witnesses of one run.
 
-use crate::rehearsal::inputs::Inputs;
+use crate::rehearsal::inputs::{Inputs, Order};
 use crate::rehearsal::{Choice, Fault, Guess, Party, Split, Witness};
 use crate::spirv::Offset;
 
@@ -9,6 +9,7 @@ pub const MAX_WITNESSES: usize = 64;
 pub struct Findings {
     guess: Guess,
     choices: Vec<Choice>,
+    order: Order,
     workgroup: Option<[u32; 3]>,
     has_followed_guess: bool,
     witnesses: Vec<Witness>,
@@ -28,6 +29,7 @@ impl Findings {
         let workgroup = inputs.dispatch.map(|_| inputs.workgroup());
         Self {
             guess: inputs.guess,
+            order: inputs.order,
             choices: inputs.choices.to_vec(),
             workgroup,
             has_followed_guess: false,
@@ -44,7 +46,12 @@ impl Findings {
         self.has_followed_guess
     }
 
-    pub fn describe(&self, fault: Fault, party: Party, has_followed_guess: bool) -> Witness {
+    /// The parties come by position, and leave by local index.
+    pub fn describe(&self, mut fault: Fault, mut party: Party, has_followed_guess: bool) -> Witness {
+        let earlier = if let Fault::Race { earlier, .. } = &mut fault { Some(earlier) } else { None };
+        for party in earlier.into_iter().chain([&mut party]).filter(|party| !party.is_subgroup) {
+            party.index = self.order.local_index(party.index);
+        }
         let (guess, inputs) =
             if has_followed_guess { (Some(self.guess), self.choices.clone()) } else { (None, vec![]) };
         Witness { guess, inputs, workgroup: self.workgroup, ..Witness::new(fault, party) }

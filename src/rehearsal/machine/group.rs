@@ -3,6 +3,7 @@
 use std::ops::RangeInclusive;
 
 use super::column::{Column, Pool};
+use crate::rehearsal::inputs::Order;
 
 /// Never empty.
 #[derive(Clone)]
@@ -46,13 +47,19 @@ impl Group {
         std::iter::from_fn(move || self.members.first_set(rest.clone()).inspect(|member| rest.start = member + 1))
     }
 
-    pub fn ranges(&self) -> Vec<RangeInclusive<u32>> {
-        let members = Vec::from_iter(self.iter().map(|invocation| invocation as u32));
+    pub fn ranges(&self, order: Order) -> Vec<RangeInclusive<u32>> {
+        let mut members = Vec::from_iter(self.iter().map(|position| order.local_index(position as u32)));
+        members.sort_unstable();
         members.chunk_by(|a, b| a + 1 == *b).map(|run| run[0]..=run[run.len() - 1]).collect()
     }
 
     pub fn first(&self) -> usize {
         self.iter().next().unwrap_or(0)
+    }
+
+    /// The workgroup's first invocation alone, if it is a member.
+    pub fn only_first(&self, pool: &Pool) -> Option<Self> {
+        self.filter(pool, &pool.column(&Vec::from_iter(0..self.invocations)), |index| index == 0)
     }
 
     /// The first member of each subgroup that has one.

@@ -52,6 +52,8 @@ impl<'a> Hazards<'a> {
             Hazard::Divisor => (1, u32::MAX),
             Hazard::Shift { width } => (0, u32::from(width) - 1),
             Hazard::Lane => (0, self.lanes - 1),
+            Hazard::Cluster => (0, self.lanes),
+            Hazard::Remainder { width } => (0, (1 << (width - 1)) - 1),
         }
     }
 
@@ -104,8 +106,12 @@ impl<'a> Hazards<'a> {
             // Scans let the lanes at the edge read beyond it, and ignore what they get.
             Hazard::Lane if faulty.count() < running.count() => Marks::NONE,
             Hazard::Lane => self.mark_for(Fault::LaneBeyondSubgroup { operand }, party, findings),
+            Hazard::Cluster => self.mark_for(Fault::ClusterBeyondSubgroup { size: operand }, party, findings),
+            Hazard::Remainder { .. } => self.mark_for(Fault::NegativeRemainder, party, findings),
         };
-        let marks = union(pool, &low.marks, &is_faulty.times((Marks::GUESSED | mark).bits()));
+        // Some devices define a negative remainder, so what follows from it is still evidence.
+        let doubt = Marks::GUESSED.only_if(!matches!(hazard, Hazard::Remainder { .. }));
+        let marks = union(pool, &low.marks, &is_faulty.times((doubt | mark).bits()));
         Value { bits: low.bits.clone(), marks }
     }
 
@@ -116,6 +122,17 @@ impl<'a> Hazards<'a> {
         let Some(mark) = Marks::undefined(self.undefined.len()) else { return Marks::NONE };
         self.undefined.push((mark, findings.describe(fault, party, findings.has_followed_guess())));
         mark
+    }
+
+    /// At the end of a run, reports the reads out of range whose values were never used.
+    pub fn note_dropped_reads(&self, findings: &mut Findings) {
+        for (_, witness) in &self.undefined {
+            if let Fault::IndexOutOfRange { variable, index, length, is_outermost } = witness.fault {
+                // One that was used has its witness already, and a run keeps only that.
+                let fault = Fault::DroppedRead { variable, index, length, is_outermost };
+                findings.keep(Witness { fault, ..witness.clone() });
+            }
+        }
     }
 
     /// A value with these marks is used.

@@ -17,6 +17,7 @@ mod arithmetic;
 mod budget;
 mod builtins;
 mod cells;
+mod certain;
 mod column;
 mod control;
 mod ending;
@@ -57,7 +58,7 @@ use value::Value;
 use super::inputs::Inputs;
 use super::script::{Script, Step, Task, Touch};
 use super::trace::Trace;
-use super::{Choice, Fault, Guess, Party, Split, Witness};
+use super::{Choice, Fault, Guess, Party, Reach, Split, Witness};
 use crate::program::{Action, Hazard, Pair, Space, Tile, ZERO};
 use crate::spirv::Offset;
 
@@ -68,6 +69,7 @@ pub struct Run {
     pub witnesses: Vec<Witness>,
     /// The instructions that were reached, and never at fault.
     pub passed: HashSet<Offset>,
+    pub reach: Reach,
     pub has_followed_guess: bool,
     /// By block of the program.
     pub route: Vec<Visit>,
@@ -156,7 +158,8 @@ impl Machine<'_> {
 
     fn finish(mut self, ending: Ending) -> Run {
         self.races.workgroup_barrier(&mut self.findings);
-        let has_followed_guess = self.findings.has_followed_guess();
+        self.hazards.note_dropped_reads(&mut self.findings);
+        let (reach, has_followed_guess) = (self.control.reach(), self.findings.has_followed_guess());
         let witnesses = self.findings.into_witnesses();
         let visited = self.script.blocks.iter().enumerate().filter(|&(index, _)| self.control.has_visited(index));
         let headers = visited.filter_map(|(_, block)| block.header);
@@ -178,6 +181,7 @@ impl Machine<'_> {
             ending,
             witnesses,
             passed,
+            reach,
             has_followed_guess,
             stores_without_values,
             written,
@@ -271,8 +275,8 @@ impl Machine<'_> {
                 self.access_matrix(step, memory, tile, running)?;
             }
             Action::Clobber(memory) => self.memories.clobber(memory, &mut self.registers),
-            Action::WorkgroupBarrier => self.workgroup_barrier(step.at, running),
-            Action::SubgroupBarrier => {
+            Action::WorkgroupBarrier { orders_memory } => self.workgroup_barrier(step.at, orders_memory, running),
+            Action::SubgroupBarrier { orders_memory: true } => {
                 self.pool.budget().charge(running.count())?;
                 self.races.subgroup_barrier(running);
             }
@@ -298,13 +302,14 @@ impl Machine<'_> {
     #[inline(always)]
     fn guard(&mut self, step: &Step, hazard: Hazard, number: u32, running: &Group) -> Progress {
         self.hazards.reach(number);
-        let operand = &self.registers[step.from[0][0]];
+        let certain = certain::of_guard(self.pool, step, hazard, &self.registers);
+        let operand = certain.as_ref().unwrap_or(&self.registers[step.from[0][0]]);
         self.pool.budget().spend(if operand.bits.as_same().is_none() { running.count() } else { 0 });
         let is_excused =
             || matches!(hazard, Hazard::Index { .. }) && self.inputs.guess.is_small() && self.control.is_running_away();
         let mut marked = None;
         if self.hazards.is_suspect(hazard, operand, running) && !is_excused() {
-            let operand = self.registers.wide(step.from[0]);
+            let operand = [operand, &self.registers[step.from[0][1]]];
             marked = Some(self.hazards.examine(hazard, step.at, operand, running, &mut self.findings));
             if self.hazards.has_undefined() && !self.script.follows_uses {
                 return Err(Ending::NeedsValues);
@@ -322,6 +327,8 @@ impl Machine<'_> {
         self.pool
             .budget()
             .charge(running.count() * usize::from(touch.bytes).div_ceil(4) * if touch.kind.writes() { 2 } else { 1 })?;
+        let first = touch.is_of_first_only.then(|| running.only_first(self.pool));
+        let Some(running) = first.as_ref().map_or(Some(running), Option::as_ref) else { return Ok(()) };
         if let Some(group) = pointers.unmarked(self.pool, running, Marks::GUESSED) {
             self.races.touch(step.at, touch, [&pointers.bits, &values.bits], group, self.findings.has_followed_guess());
         }
@@ -363,7 +370,7 @@ impl Machine<'_> {
         Ok(())
     }
 
-    fn workgroup_barrier(&mut self, at: Offset, running: &Group) {
+    fn workgroup_barrier(&mut self, at: Offset, orders_memory: bool, running: &Group) {
         if let Some(missing) = Group::all(self.pool).without(self.pool, running) {
             let split = if self.control.is_split_by_guess() { Split::ByGuess } else { Split::Sure };
             let fault =
@@ -371,10 +378,12 @@ impl Machine<'_> {
             self.pool.budget().spend(running.count());
             let party = Party::invocation(at, missing.first());
             let witness = self.findings.describe(fault, party, self.findings.has_followed_guess());
-            self.findings.keep(Witness { arrivals: running.ranges(), ..witness });
+            self.findings.keep(Witness { arrivals: running.ranges(self.inputs.order), ..witness });
         }
-        self.control.has_followed_data = false;
-        self.races.workgroup_barrier(&mut self.findings);
+        if orders_memory {
+            self.control.has_followed_data = false;
+            self.races.workgroup_barrier(&mut self.findings);
+        }
         // Those that wait elsewhere may be at a barrier of their own, and our order of running means nothing then.
         if self.control.has_waiting() {
             self.races.give_up();

@@ -3,36 +3,62 @@
 //! Most of a shader computes results that decide no address, branch or hazard. [`Source::new`] prepares a program once,
 //! and [`Source::script`] then leaves out whatever cannot matter at some [`Detail`]. Blocks keep their numbers.
 
+mod emitting;
 mod forwarding;
 mod harmless_reads;
 mod needs;
 mod order;
+mod ordering;
 mod slice;
 mod slots;
+mod terms;
+mod varying;
 
 use std::ops::Range;
 
 pub use needs::Detail;
 
 use crate::program::scalar::Format;
-use crate::program::{Action, Memory, Number, Pair, Program, Register};
-use crate::spirv::{BuiltIn, Offset};
+use crate::program::{Action, Hazard, Memory, Number, Pair, Program, Register};
+use crate::spirv::{BuiltIn, Module, Offset};
 
 pub struct Source {
     pub program: Program,
     /// The loads from workgroup memory whose values lanes pass to each other, in order.
     exchanged_reads: Vec<Offset>,
+    /// Those whose values only count mesh workgroups, in order.
+    counted_reads: Vec<Offset>,
+    /// Some barrier does not order workgroup memory.
+    pub has_weak_barrier: bool,
+    /// By register.
+    may_vary: Vec<bool>,
 }
 
 impl Source {
-    pub fn new(mut program: Program) -> Self {
+    pub fn new(mut program: Program, module: &Module, watches_remainders: bool) -> Self {
+        for step in program.steps.iter_mut().filter(|_| !watches_remainders) {
+            if let Action::Guard { hazard: Hazard::Remainder { .. }, .. } = step.action {
+                step.action = Action::Copy;
+            }
+        }
         forwarding::forward_variables(&mut program);
+        emitting::drop_payload_copies(&mut program, module);
+        let has_weak_barrier = ordering::join_barriers(&mut program);
+        ordering::drop_idle_hand_overs(&mut program);
+        terms::split_indices(&mut program);
+        let counted_reads = emitting::counted_reads(&program, module);
         let exchanged_reads = harmless_reads::excuse(&mut program);
-        Self { program, exchanged_reads }
+        Self { may_vary: varying::registers(&program), program, exchanged_reads, counted_reads, has_weak_barrier }
     }
 
     pub fn script(&self, detail: &Detail) -> Script {
         let mut script = slice::slice(&self.program, &self.exchanged_reads, detail);
+        script.blocks.iter_mut().for_each(|block| block.may_vary = self.may_vary[block.selector as usize]);
+        for step in script.steps.iter_mut().filter(|step| self.counted_reads.binary_search(&step.at).is_ok()) {
+            if let Task::Touch(touch) = &mut step.task {
+                touch.is_of_first_only = true;
+            }
+        }
         slots::assign(&mut script, &self.program);
         script
     }
@@ -63,6 +89,8 @@ pub struct Touch {
     pub kind: TouchKind,
     /// The second operand is what is stored.
     pub has_value: bool,
+    /// It matters only in the first invocation.
+    pub is_of_first_only: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -116,6 +144,8 @@ pub struct Block {
     pub can_leave_loop: bool,
     /// The block of the program whose branch it ends with.
     pub last: u32,
+    /// Its selector comes from memory, or from the workgroup's place in the launch.
+    pub may_vary: bool,
 }
 
 /// What can make one run of a script differ from another.
@@ -157,6 +187,20 @@ impl Script {
     pub fn joins_conditions(&self, block: &Block) -> bool {
         let is_logical = |step: &Step| matches!(step.task, Task::Do(Action::Compute { of: Format::BOOL, .. }));
         self.steps_of(block).last().is_some_and(|step| step.to[0] == block.selector && is_logical(step))
+    }
+
+    /// The instructions of its barriers, and of its accesses to workgroup memory.
+    pub fn landmarks_of(&self, block: &Block) -> impl Iterator<Item = Offset> {
+        let is_landmark = |step: &&Step| match step.task {
+            Task::Do(action) => {
+                matches!(
+                    action,
+                    Action::WorkgroupBarrier { .. } | Action::SubgroupBarrier { .. } | Action::Matrix { .. }
+                )
+            }
+            Task::Touch(_) => true,
+        };
+        self.steps_of(block).iter().filter(is_landmark).map(|step| step.at)
     }
 
     pub fn edges_of(&self, block: &Block) -> &[Edge] {

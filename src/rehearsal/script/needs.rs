@@ -115,12 +115,12 @@ impl<'p> Needs<'p> {
                 Some(1 + usize::from(detail.has_value_of(step.at)))
             }
             Action::Load(place) | Action::Atomic { place, .. } if self.program.is_in_workgroup(place) => Some(1),
-            Action::Guard { .. } => Some(1),
+            Action::Guard { .. } => Some(4),
             Action::Matrix { .. } => Some(2),
             Action::HandOver { .. }
             | Action::Exchange
-            | Action::WorkgroupBarrier
-            | Action::SubgroupBarrier
+            | Action::WorkgroupBarrier { .. }
+            | Action::SubgroupBarrier { .. }
             | Action::MemoryBarrier => Some(0),
             _ => None,
         }

@@ -134,7 +134,7 @@ impl Slicer<'_> {
         };
         let is_wide = matches!(step.action, Action::Atomic { .. }) && place.format.is_wide();
         let bytes = if is_wide { 8 } else { place.bytes().into() };
-        Some(Touch { memory: place.memory, fixed: place.fixed, bytes, kind, has_value })
+        Some(Touch { memory: place.memory, fixed: place.fixed, bytes, kind, has_value, is_of_first_only: false })
     }
 
     /// The parts of a vector make one touch.
@@ -179,11 +179,11 @@ fn dependence(script: &Script) -> Dependence {
                 found.on_guess |= matches!(space, Space::PushConstants | Space::Buffer { .. });
             }
             Action::Unknown(_) => found.on_guess = true,
-            Action::Guard { hazard: program::Hazard::Lane, .. }
+            Action::Guard { hazard: program::Hazard::Lane | program::Hazard::Cluster, .. }
             | Action::Matrix { .. }
             | Action::Gather
             | Action::Reduce { .. }
-            | Action::SubgroupBarrier
+            | Action::SubgroupBarrier { .. }
             | Action::Exchange => found.on_lanes = true,
             _ => {}
         }

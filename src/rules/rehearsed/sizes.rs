@@ -60,8 +60,8 @@ impl<'d> Plan<'d> {
             plan.add(Width::exactly(size), None);
         }
         if plan.sizes.is_empty() {
-            // Most shaders are right at 32, which then spares the other sizes.
-            plan = everywhere(&[32, 64, 16, 8, 4, 128]);
+            // Most shaders are right at 32, which then spares the other sizes. Hardly any GPU has only 4, or 128.
+            plan = everywhere(&[32, 64, 16, 8]);
         }
         Self { doubt: Some("its subgroup size there is not known"), ..plan }
     }

@@ -24,8 +24,9 @@ rules! {
         "Only some invocations of a workgroup reach a barrier; those that have returned count as missing. Some GPUs hang \
          there. It is `info` where a guessed input split the invocations, unless that is a guard on the global index."
         "Let every invocation reach the barrier, and put the condition around the work alone.";
-    INDEX: Warning ["SPIRVET-index-out-of-range"]
-        "An index lies outside an array in workgroup memory, an invocation's own array, or a mesh shader's output."
+    pub(super) INDEX: Warning ["SPIRVET-index-out-of-range"]
+        "An index lies outside an array in workgroup memory, an invocation's own array, or a mesh shader's output. A read \
+         whose value is then dropped is a warning on phones, where it has lost the device, and `info` elsewhere."
         "Size the array for every subgroup size and constant that the shader may get, or bound the index.";
     DIVISION: Warning ["SPIRVET-division-by-zero"]
         "An integer is divided by zero, in code or in a specialization constant. Often an earlier division has rounded down to it."
@@ -33,6 +34,10 @@ rules! {
     ENDLESS: Warning ["SPIRVET-endless-loop"]
         "A loop comes back to the same state without reading memory, so it never ends. Often its step has rounded down to zero."
         "Keep the step at 1 or more for every subgroup size.";
+    REMAINDER: Warning ["SPIRVET-negative-remainder"]
+        "A signed remainder has a negative operand, and its result is used. Without maintenance8 that result is undefined, \
+         and some drivers treat the operands as unsigned."
+        "Enable maintenance8, or keep the operands at 0 or more: write (i + n - 1) % n for (i - 1) % n.";
     SHIFT: Warning ["SPIRVET-shift-too-far"]
         "A shift by the type's width or more has an undefined result, and that result is used."
         "Use a wider type or bound the amount. For a mask of lanes, use gl_SubgroupLtMask and its kin.";
@@ -40,7 +45,9 @@ rules! {
 
 /// Whether a finding with this id may come from a rehearsal.
 pub fn is_finding(id: &str) -> bool {
-    [RACE, SAME_VALUE, BARRIER, INDEX, DIVISION, ENDLESS, SHIFT, LANE_OUT_OF_RANGE].iter().any(|rule| rule.ids[0] == id)
+    [RACE, SAME_VALUE, BARRIER, INDEX, DIVISION, ENDLESS, SHIFT, REMAINDER, LANE_OUT_OF_RANGE]
+        .iter()
+        .any(|rule| rule.ids[0] == id)
 }
 
 const BY_GUARD: &str = "a guard on the global index sends the others around it";
@@ -56,6 +63,8 @@ pub(super) struct Account {
     pub claim: Claim,
     /// The guess or the dispatch that led there, to end the message with.
     pub circumstances: String,
+    pub fault: Fault,
+    pub at: Offset,
 }
 
 /// Equal for the witnesses of one bug.
@@ -64,6 +73,13 @@ pub(super) struct Key {
     id: &'static str,
     pub severity: Severity,
     pub subject: String,
+}
+
+impl Key {
+    /// Equal for one kind of fault in one variable, on whichever line.
+    pub fn kind(&self) -> (&'static str, Severity, &str) {
+        (self.id, self.severity, self.subject.split(" line ").next().unwrap_or_default())
+    }
 }
 
 impl Account {
@@ -105,8 +121,12 @@ impl<'a> Writer<'a> {
                 lines.sort();
                 first_access = Some(Place::Instruction(earlier.at));
                 let what = if is_same_value { "writes the same value".into() } else { format!("{} it", does(party)) };
-                let message =
-                    format!("{} {} {element} and {actor} {what}, with no barrier between", who(earlier), does(earlier));
+                let which = if self.rehearsal.has_weak_barrier() { " that orders workgroup memory" } else { "" };
+                let message = format!(
+                    "{} {} {element} and {actor} {what}, with no barrier between{which}",
+                    who(earlier),
+                    does(earlier)
+                );
                 (
                     if is_same_value { SAME_VALUE } else { RACE }.into(),
                     message,
@@ -122,13 +142,18 @@ impl<'a> Writer<'a> {
                 let message = if split == Split::ByGuard { format!("{who}; {BY_GUARD}") } else { who };
                 (Citation::from(BARRIER).at_most(severity), message, format!("barrier{line}"))
             }
-            Fault::IndexOutOfRange { variable, index, length, is_outermost } => {
+            Fault::IndexOutOfRange { variable, index, length, is_outermost }
+            | Fault::DroppedRead { variable, index, length, is_outermost } => {
                 let element = match is_outermost {
                     true => self.element(variable, &[Part::Element(index)]),
                     false => format!("element {} of an array in {}", index.cast_signed(), self.module.label(variable)),
                 };
                 let message = format!("{actor} {} {element}, which has {}", does(party), counted(length, "element"));
-                (INDEX.into(), message, format!("%{variable}{line}"))
+                let (severity, end) = match witness.fault {
+                    Fault::DroppedRead { .. } => (Severity::Info, ", and drops the value"),
+                    _ => (Severity::Warning, ""),
+                };
+                (Citation::from(INDEX).at_most(severity), message + end, format!("%{variable}{line}"))
             }
             Fault::MatrixOutOfRange { variable } => {
                 let message = format!(
@@ -160,6 +185,15 @@ impl<'a> Writer<'a> {
                     String::new(),
                 )
             }
+            Fault::ClusterBeyondSubgroup { size } => {
+                let op = self.module.instruction(party.at).op();
+                let message = format!("Op{op:?} uses the cluster size {size}, which is larger than the subgroup");
+                (LANE_OUT_OF_RANGE.into(), message, String::new())
+            }
+            Fault::NegativeRemainder => {
+                let message = format!("{actor} uses a remainder that has a negative operand");
+                (REMAINDER.into(), message, format!("remainder{line}"))
+            }
             Fault::ShiftTooFar { amount, width } => {
                 let message =
                     format!("{actor} shifts a {width}-bit number by {}, and the result is used", amount.cast_signed());
@@ -168,7 +202,7 @@ impl<'a> Writer<'a> {
         };
         let claim = Claim { earlier: first_access, ..Claim::new(message).about(subject).at(place) };
         let circumstances = Circumstances { module: self.module, rehearsal: self.rehearsal, dispatch: self.dispatch };
-        Account { rule, claim, circumstances: circumstances.of(witness) }
+        Account { rule, claim, circumstances: circumstances.of(witness), fault: witness.fault, at: party.at }
     }
 
     /// An unrolled loop repeats one bug in many instructions. Lines tell bugs apart; without them, only variables do.

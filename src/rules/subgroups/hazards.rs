@@ -41,8 +41,9 @@ pub(in crate::rules) fn check(judge: &mut Judge, shader: &Shader, setup: &StageS
     if invocations.is_none_or(|invocations| invocations > BALLOT_WORD) {
         check_ballots(judge, shader, effective);
     }
-    let is_rehearsed = setup.is_rehearsed && shader.has_workgroups();
-    check_lanes(judge, shader, effective, |operation| operation.is_clustered() || !is_rehearsed);
+    if !(setup.is_rehearsed && shader.has_workgroups()) {
+        check_lanes(judge, shader, effective, |_| true);
+    }
     if let (Some(size), Some(invocations), false) = (size, invocations, setup.subgroups.requires_full) {
         let claim =
             || shader.claim_invocations(size).then(" and uses subgroup operations").at(Place::Instruction(first));

@@ -76,7 +76,7 @@ fn damaged_modules_give_the_same_report_on_any_number_of_threads() {
 
 #[test]
 fn a_stage_that_no_run_gets_through_is_unknown_on_a_target() {
-    for (turns, verdict) in [(1 << 30, "did not get to the end of the stage"), (9, "No shader has a finding")] {
+    for (turns, verdict) in [(1 << 30, "the rehearsal of the stage was cut short"), (9, "No shader has a finding")] {
         let body = format!("for (uint i = 0; i < {turns}; i++) s[me] = i;");
         let report = beside("a.spv", kernel(64, "shared uint s[64];", &body), "check a.spv --target nvidia").stdout;
         assert_has(&report, &[verdict]);

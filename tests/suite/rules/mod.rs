@@ -10,12 +10,14 @@ mod graphics;
 mod guided;
 mod hazards;
 mod launches;
+mod ordering;
 mod private_memory;
 pub mod rehearsed;
 mod repeated_instructions;
 mod requirements;
 mod resources;
 mod subgroups;
+mod undefined;
 mod untyped;
 mod workgroups;
 
@@ -142,6 +144,12 @@ tables! {
     binding_tables: launches::binding_tables,
     races_and_barriers: rehearsed::order,
     undefined_operands: rehearsed::operands,
+    barriers_that_order_nothing: ordering::barriers,
+    quads_under_derivatives: ordering::quads,
+    task_payloads: ordering::payloads,
+    faults_at_all_sizes: ordering::at_all_sizes,
+    indices_beyond_doubt: undefined::indices,
+    clusters_and_remainders: undefined::lanes_and_remainders,
     idioms_that_look_wrong: rehearsed::idioms,
     code_behind_guesses: guided::hidden_code,
     guards_on_the_global_index: guided::guards,

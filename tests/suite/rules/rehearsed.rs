@@ -182,7 +182,7 @@ fn beyond_glsl() -> [Case; 3] {
     let blocks = "use EXT_shared_memory_block; shared A { uint words[64]; }; shared V { uvec2 pairs[32]; };";
     let matrices = |text: String| {
         let declarations = r#"OpCapability CooperativeMatrixKHR; OpExtension "SPV_KHR_cooperative_matrix"; OpExecutionMode %main LocalSize 32 1 1
-            %16u = OpConstant %uint 16; %256u = OpConstant %uint 256; %array = OpTypeArray %float %256u
+            %shared = OpConstant %uint 264; %16u = OpConstant %uint 16; %256u = OpConstant %uint 256; %array = OpTypeArray %float %256u
             %whole = OpTypePointer Workgroup %array; %part = OpTypePointer Workgroup %float; %var = OpVariable %whole Workgroup
             %matrix = OpTypeCooperativeMatrixKHR %float %3u %16u %16u %2u; %m = OpConstantComposite %matrix %f0"#;
         (assemble("1.6", "GLCompute", &format!("{declarations} body: {text}")), "--subgroup-size 32".to_string())
@@ -197,7 +197,7 @@ fn beyond_glsl() -> [Case; 3] {
             matrices(format!(
                 "{}; {} %x = OpLoad %float %p",
                 store("%0u"),
-                mode.pick("", "OpControlBarrier %3u %3u %0u;")
+                mode.pick("", "OpControlBarrier %3u %3u %shared;")
             ))
         })
         .says("subgroup 0 writes"),

@@ -105,7 +105,10 @@ impl Case {
             }
             let done = command.args(arguments.split_whitespace()).current_dir(&folder).finish();
             assert!(done.status < 2, "{done:?}");
-            (ids(&json_lines(&done.stdout)).into_iter().map(String::from).collect(), done.stdout)
+            // How much of a stage was rehearsed has tests of its own.
+            let mut findings = json_lines(&done.stdout);
+            findings.retain(|it| !it["subject"].as_str().is_some_and(|it| it.starts_with("extent of rehearsal")));
+            (ids(&findings).into_iter().map(String::from).collect(), done.stdout)
         })
     }
 

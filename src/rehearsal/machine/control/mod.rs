@@ -19,7 +19,7 @@ use super::route::{Visit, route};
 use super::value::Value;
 use crate::program::{END, Register, ZERO};
 use crate::rehearsal::script::{Edge, Horizon, Script};
-use crate::rehearsal::{Fault, Party};
+use crate::rehearsal::{Fault, Party, Reach};
 
 pub struct Control<'a> {
     pool: &'a Pool<'a>,
@@ -57,6 +57,10 @@ impl<'a> Control<'a> {
 
     pub fn route(&self) -> Vec<Visit> {
         route(self.script, |block| if self.has_visited(block) { self.branches[block] } else { Visit::Never })
+    }
+
+    pub fn reach(&self) -> Reach {
+        Reach::of(self.script, |block| self.has_visited(block), |block| self.steering.has_steered(block))
     }
 
     /// Whether any invocation is neither running nor done.

@@ -42,6 +42,10 @@ impl<'a> Steering<'a> {
         Self { script, budget, joins: Vec::new(), join_of: vec![None; script.blocks.len()], open: Vec::new() }
     }
 
+    pub fn has_steered(&self, block: usize) -> bool {
+        self.join_of[block].is_some()
+    }
+
     /// Whether guesses keep a loop going, as a tree does in which every node is its own child.
     pub fn is_running_away(&self) -> bool {
         self.open.iter().any(|open| open.times > SMALL_TURNS)

@@ -110,7 +110,7 @@ impl<'a> Races<'a> {
 
     #[inline]
     fn access(&self, at: Offset, touch: script::Touch, operands: [&Column; 2], has_followed_guess: bool) -> Event {
-        let script::Touch { memory, fixed, bytes, kind, has_value } = touch;
+        let script::Touch { memory, fixed, bytes, kind, has_value, .. } = touch;
         let [offsets, values] = operands.map(Column::clone);
         let (least, greatest) = offsets.bounds();
         let cells = Cells::of(&self.script.memories[memory as usize]);
