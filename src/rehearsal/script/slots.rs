@@ -144,14 +144,13 @@ impl Numbering<'_> {
 
     /// Numbers a step's registers, and frees those that no later step reads.
     fn number_all(&mut self, registers: &mut [Register], step: u32) {
-        let freed = self.free.len();
         let mut ended = [ZERO; 8];
         for (register, ended) in registers.iter_mut().zip(&mut ended).filter(|(register, _)| **register != ZERO) {
             let is_last = self.lives[*register as usize].last_step == step && self.is_passing(*register);
             *register = self.number(*register);
             *ended = if is_last { *register } else { ZERO };
         }
-        let freed = freed.min(self.free.len());
+        let freed = self.free.len();
         for register in ended {
             if register != ZERO && !self.free[freed..].contains(&register) {
                 self.free.push(register);
