@@ -198,8 +198,9 @@ fn glsl_on_integers(op: Glsl, of: Format, [a, b, c, _]: [u64; 4]) -> Option<u64>
     })
 }
 
-fn glsl_on_floats(op: Glsl, of: Format, operands: [u64; 4]) -> Option<f64> {
-    let [a, b, c] = [0, 1, 2].map(|index| of.float(operands[index]));
+#[inline(always)]
+pub fn glsl_on_floats(op: Glsl, of: Format, operands: [u64; 4]) -> Option<f64> {
+    let (a, b, c) = (of.float(operands[0]), of.float(operands[1]), of.float(operands[2]));
     Some(match op {
         Glsl::Round => a.round(),
         Glsl::RoundEven => a.round_ties_even(),

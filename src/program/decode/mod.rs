@@ -77,6 +77,10 @@ pub fn decode<'m>(
         is_eager: matches!(module.language(), Some(Language::Hlsl | Language::Wgsl)),
         work: 0,
     };
+    // Growing these by steps would copy them many times.
+    let instructions = (module.words().len() / 4).min(1 << 16);
+    decoder.values.reserve(instructions / 2);
+    decoder.program.steps.reserve(2 * instructions);
     for instruction in module.preamble() {
         decoder.declare(instruction, specialization, guesses_defaults)?;
     }

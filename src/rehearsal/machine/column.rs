@@ -162,13 +162,13 @@ impl<'a> Pool<'a> {
 
     #[inline(never)]
     fn map_rows<const N: usize>(&self, columns: [&Column; N], function: impl Fn([u32; N]) -> u32) -> Column {
-        self.filled(&mut |numbers| fill(numbers, columns.map(|column| self.view(column)), &function))
+        self.filled(&mut |numbers| fill(numbers, self.views(columns), &function))
     }
 
     /// Goes over each invocation's numbers.
     pub fn fold<const N: usize, T>(&self, columns: [&Column; N], start: T, function: impl Fn(T, [u32; N]) -> T) -> T {
         self.budget.spend(self.invocations() / LANES_PER_STEP);
-        fold(self.invocations(), columns.map(|column| self.view(column)), start, function)
+        fold(self.invocations(), self.views(columns), start, function)
     }
 
     /// Takes one number for each invocation.
@@ -186,6 +186,15 @@ impl<'a> Pool<'a> {
     fn view<'v>(&'v self, column: &'v Column) -> View<'v> {
         let numbers = column.row.as_ref().map_or(&*self.zeros, |row| &row.numbers);
         View { numbers, scale: column.scale(), base: column.base() }
+    }
+
+    #[inline(always)]
+    fn views<'v, const N: usize>(&'v self, columns: [&'v Column; N]) -> [View<'v>; N] {
+        let mut views = [self.view(columns[0]); N];
+        for index in 1..N {
+            views[index] = self.view(columns[index]);
+        }
+        views
     }
 
     /// `fill` returns the least and the greatest number.

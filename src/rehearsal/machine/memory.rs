@@ -146,7 +146,7 @@ impl<'a> Memories<'a> {
             (None, _) => {
                 pool.budget().spend(running.count() * 2);
                 let read = |invocation| self.read(place, pointers.bits.get(invocation), invocation, registers);
-                Value::of_members(pool, running, running.iter().map(read))
+                Value::of_members(pool, running, read)
             }
         };
         value.with_marks_of(pool, pointers)

@@ -59,7 +59,7 @@ use super::inputs::Inputs;
 use super::script::{Script, Step, Task, Touch};
 use super::trace::Trace;
 use super::{Choice, Fault, Guess, Party, Reach, Split, Witness};
-use crate::program::{Action, Hazard, Pair, Space, Tile, ZERO};
+use crate::program::{Action, Hazard, Pair, Register, Space, Tile, ZERO};
 use crate::spirv::Offset;
 
 pub struct Run {
@@ -224,10 +224,7 @@ impl Machine<'_> {
             Task::Do(_) => return self.rare_step(step, running),
             Task::Touch(touch) => return self.touch(step, touch, running),
         };
-        if value.bits.as_same().is_none() {
-            pool.budget().spend(pool.invocations());
-        }
-        self.control.assign(&mut self.registers, step.to[0], value, step.horizon, running);
+        self.assign(step.to[0], value, step, running);
         Ok(())
     }
 
@@ -253,11 +250,18 @@ impl Machine<'_> {
             }
             _ => return self.effect(step, action, running),
         };
-        for (register, value) in step.to.into_iter().zip(halves).filter(|&(register, _)| register != ZERO) {
-            pool.budget().spend(if value.bits.as_same().is_none() { pool.invocations() } else { 0 });
+        let [low, high] = halves;
+        self.assign(step.to[0], low, step, running);
+        self.assign(step.to[1], high, step, running);
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn assign(&mut self, register: Register, value: Value, step: &Step, running: &Group) {
+        if register != ZERO {
+            self.pool.budget().spend(if value.bits.as_same().is_none() { self.pool.invocations() } else { 0 });
             self.control.assign(&mut self.registers, register, value, step.horizon, running);
         }
-        Ok(())
     }
 
     /// A step with no result.
@@ -265,7 +269,8 @@ impl Machine<'_> {
         match action {
             Action::Use => self.note_use(step.from[0], running),
             Action::Store(place) => {
-                let [pointers, values] = [0, 1].map(|index| self.registers[step.from[index][0]].clone());
+                let (pointers, values) =
+                    (self.registers[step.from[0][0]].clone(), self.registers[step.from[1][0]].clone());
                 let has_others = self.control.has_waiting();
                 let writers = Writers { running, has_others, marks: self.control.split_mark() };
                 self.memories.store(place, &pointers, values, writers, &mut self.registers);
@@ -323,7 +328,7 @@ impl Machine<'_> {
     }
 
     fn touch(&mut self, step: &Step, touch: Touch, running: &Group) -> Progress {
-        let [pointers, values] = [0, 1].map(|index| &self.registers[step.from[index][0]]);
+        let (pointers, values) = (&self.registers[step.from[0][0]], &self.registers[step.from[1][0]]);
         self.pool
             .budget()
             .charge(running.count() * usize::from(touch.bytes).div_ceil(4) * if touch.kind.writes() { 2 } else { 1 })?;

@@ -25,24 +25,29 @@ impl Value {
         Self { bits, marks: Column::same(marks.bits()) }
     }
 
-    /// Takes a word for each member of a group, in order.
-    pub fn of_members(pool: &Pool, group: &Group, words: impl IntoIterator<Item = Word>) -> Self {
-        let mut words = words.into_iter();
-        let first = words.next().unwrap_or(Word::UNKNOWN);
+    /// Asks for the word of each member of a group, in order.
+    #[inline]
+    pub fn of_members(pool: &Pool, group: &Group, mut word_of: impl FnMut(usize) -> Word) -> Self {
+        let first = word_of(group.first());
         // The others get the first member's, so that a value that all members have is the same for all.
-        let [mut bits, mut marks] = [first.bits, first.marks.bits()].map(|number| vec![number; pool.invocations()]);
-        for (invocation, word) in group.iter().skip(1).zip(words) {
+        let (mut bits, mut marks) =
+            (vec![first.bits; pool.invocations()], vec![first.marks.bits(); pool.invocations()]);
+        for invocation in group.iter().skip(1) {
+            let word = word_of(invocation);
             (bits[invocation], marks[invocation]) = (word.bits, word.marks.bits());
         }
         Self { bits: pool.column(&bits), marks: pool.column(&marks) }
     }
 
-    /// The same for a scalar of up to 64 bits. One word stands for all.
+    /// Takes a scalar of up to 64 bits for each member of a group, or one for all.
     pub fn halves(pool: &Pool, group: &Group, words: &[Word<u64>], is_wide: bool) -> [Self; 2] {
         [0, 1].map(|half| match words {
             _ if half == 1 && !is_wide => Self::same(Word::sure(0)),
             [only] => Self::same(only.half(half)),
-            _ => Self::of_members(pool, group, words.iter().map(|word| word.half(half))),
+            _ => {
+                let mut words = words.iter();
+                Self::of_members(pool, group, |_| words.next().map_or(Word::UNKNOWN, |word| word.half(half)))
+            }
         })
     }
 

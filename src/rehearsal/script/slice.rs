@@ -23,6 +23,7 @@ pub fn slice(program: &Program, exchanged_reads: &[Offset], detail: &Detail) -> 
         holds_data: program.memories.iter().map(|memory| needs.has(memory.node)).collect(),
         workgroup_cells: program.workgroup_cells,
         blocks: vec![Block::default(); program.blocks.len()],
+        steps: Vec::with_capacity(program.steps.len()),
         guards: program.guards.clone(),
         follows_uses: *detail == Detail::Values,
         ..Script::default()

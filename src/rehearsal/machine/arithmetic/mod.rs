@@ -186,7 +186,23 @@ fn on_others(pool: &Pool, operation: Operation, of: Format, to: Format, a: &Colu
     })
 }
 
-/// Any operation, one invocation at a time.
+/// Those that processors have a vector instruction for.
+fn glsl_on_floats(pool: &Pool, operation: Operation, of: Format, operands: [&Column; 3]) -> Option<Column> {
+    macro_rules! any_of {
+        ($($op:ident)*) => {
+            match operation {
+                $(Operation::Glsl(Glsl::$op) if of == Format::FLOAT => Some(pool.map(operands, |[a, b, c]| {
+                    let result = scalar::glsl_on_floats(Glsl::$op, Format::FLOAT, [a.into(), b.into(), c.into(), 0]);
+                    Format::FLOAT.of_float(result.unwrap_or(0.0)) as u32
+                })),)*
+                _ => None,
+            }
+        };
+    }
+    any_of!(Fma FAbs Floor Sqrt)
+}
+
+/// Any operation, mostly one invocation at a time.
 pub fn slowly(
     pool: &Pool,
     running: &Group,
@@ -200,7 +216,9 @@ pub fn slowly(
         |at| scalar::apply(operation, of, to, [bits_of(a, at), bits_of(b, at), bits_of(c, at), bits_of(d, at)]);
     let Some(first) = result(running.first()) else { return [Word::UNKNOWN; 2].map(Value::same) };
     let (mut low, mut high) = (Column::same(first as u32), Column::same((first >> 32) as u32));
-    if operands.as_flattened().iter().any(|half| half.bits.as_same().is_none()) {
+    if let Some(column) = glsl_on_floats(pool, operation, of, [&a[0].bits, &b[0].bits, &c[0].bits]) {
+        low = column;
+    } else if operands.as_flattened().iter().any(|half| half.bits.as_same().is_none()) {
         pool.budget().spend(running.count() * SLOW);
         let (mut lows, mut highs) = (pool.numbers(&low), pool.numbers(&high));
         for invocation in running.iter() {

@@ -32,7 +32,9 @@ fn shortcuts_agree_with_plain_arithmetic() {
     let mut random = TestRng::from_seed(RngAlgorithm::ChaCha, &[1; 32]);
     let core = (Op::ConvertFToU as u32..=Op::BitCount as u32).filter_map(Op::from_u32).map(Operation::Core);
     let mut compared = 0;
-    for operation in core.chain([Glsl::UMin, Glsl::UMax].map(Operation::Glsl)) {
+    for operation in
+        core.chain([Glsl::UMin, Glsl::UMax, Glsl::Fma, Glsl::FAbs, Glsl::Floor, Glsl::Sqrt].map(Operation::Glsl))
+    {
         for of in [Format::WORD, Format::FLOAT].repeat(60) {
             let to = match operation {
                 Operation::Core(Op::ConvertUToF | Op::ConvertSToF) => Format::FLOAT,
@@ -40,15 +42,21 @@ fn shortcuts_agree_with_plain_arithmetic() {
                 Operation::Core(Op::UConvert) => Format { width: 8, ..Format::WORD },
                 _ => of,
             };
-            let [a, b] = [(); 2].map(|()| value(&pool, &mut random));
-            let Some(quick) = quickly(&pool, operation, of, to, &a, &b) else { continue };
+            let [a, b, c] = [(); 3].map(|()| value(&pool, &mut random));
+            let c = Value::new(c.bits, Marks::NONE);
+            let quick = quickly(&pool, operation, of, to, &a, &b);
+            if quick.is_none() && glsl_on_floats(&pool, operation, of, [&a.bits; 3]).is_none() {
+                continue;
+            }
             let zero = Value::same(Word::sure(0));
-            let operands = [&a, &b, &zero, &zero].map(|low| [low, &zero]);
+            let operands = [&a, &b, &c, &zero].map(|low| [low, &zero]);
             let [slow, _] = slowly(&pool, &Group::all(&pool), operation, [of, to], operands);
+            let quick = quick.unwrap_or(slow.clone());
             let (least, greatest) = quick.bits.bounds();
             for at in 0..INVOCATIONS {
                 let (a, b) = (a.get(at), b.get(at));
-                let bits = scalar::apply(operation, of, to, [a.bits.into(), b.bits.into(), 0, 0]).unwrap() as u32;
+                let bits = scalar::apply(operation, of, to, [a.bits.into(), b.bits.into(), c.bits.get(at).into(), 0])
+                    .unwrap() as u32;
                 let settles = [a, b].map(|word| settling(operation) == Some(word.bits));
                 let due = Word { bits, marks: Marks::unless_settled([a.marks, b.marks], settles) };
                 for found in [quick.get(at), slow.get(at)].into_iter().chain(once(operation, of, to, a, b)) {

@@ -18,7 +18,7 @@ use super::registers::Registers;
 use super::route::{Visit, route};
 use super::value::Value;
 use crate::program::{END, Register, ZERO};
-use crate::rehearsal::script::{Edge, Horizon, Script};
+use crate::rehearsal::script::{Edge, Horizon, Move, Script};
 use crate::rehearsal::{Fault, Party, Reach};
 
 pub struct Control<'a> {
@@ -227,7 +227,7 @@ impl<'a> Control<'a> {
             return Ok(None);
         }
         if !edge.moves.is_empty() {
-            self.fill_phis(edge, running, registers)?;
+            self.fill_phis(from, edge, running, registers)?;
         }
         if let Some(at) = self.script.blocks[edge.target as usize].header {
             match self.loops.reach_header(edge.target, from, running, registers) {
@@ -246,14 +246,24 @@ impl<'a> Control<'a> {
         Ok(None)
     }
 
-    fn fill_phis(&mut self, edge: &Edge, running: &Group, registers: &mut Registers) -> Progress {
+    fn fill_phis(&mut self, from: u32, edge: &Edge, running: &Group, registers: &mut Registers) -> Progress {
         let moves = self.script.moves_of(edge);
         let has_company = self.schedule.has_waiting_at(edge.target);
+        let horizon = |phi: &Move| if has_company { END } else { phi.horizon };
+        // Only along an edge back to a header can one phi read another, so only there must all read first.
+        if edge.target > from || moves.len() == 1 {
+            for phi in moves {
+                self.pool.budget().charge(STEP)?;
+                let value = registers[phi.from].clone();
+                self.assign(registers, phi.to, value, horizon(phi), running);
+            }
+            return Ok(());
+        }
         let mut values = std::mem::take(&mut self.moved);
         values.extend(moves.iter().map(|phi| registers[phi.from].clone()));
         for (phi, value) in moves.iter().zip(values.drain(..)) {
             self.pool.budget().charge(STEP)?;
-            self.assign(registers, phi.to, value, if has_company { END } else { phi.horizon }, running);
+            self.assign(registers, phi.to, value, horizon(phi), running);
         }
         self.moved = values;
         Ok(())
