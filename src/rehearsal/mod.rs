@@ -67,7 +67,7 @@ impl<'m> Rehearsal<'m> {
             decode(module, entry, specialization, guesses_defaults).map_err(Omission::Undecodable)?;
         let source = Source::new(program, module, watches_remainders);
         let has_quads = module.mode(entry, ExecutionMode::DerivativeGroupQuadsKHR).is_some();
-        let order = if has_quads && (size[0] | size[1]) % 2 == 0 {
+        let order = if has_quads && (size[0] | size[1]).is_multiple_of(2) {
             Order::ByQuads { width: size[0] }
         } else {
             Order::ByLocalIndex
