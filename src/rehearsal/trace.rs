@@ -8,7 +8,7 @@ use std::ops::BitOr;
 use foldhash::{HashMap, HashSet};
 
 use super::choices::Input;
-use crate::program::scalar::{Format, Operation};
+use crate::program::scalar::{Format, Glsl, Operation};
 use crate::spirv::{Offset, Op};
 
 /// The first and the last invocation.
@@ -156,6 +156,18 @@ impl Trace {
             }
             Op::FOrdGreaterThan | Op::FOrdGreaterThanEqual => Some(([a, b], false)),
             _ => None,
+        }
+    }
+
+    /// Of `min(count, known)`, the side that has the parameters. Of anything else, itself.
+    pub fn without_cap(&self, limit: Term) -> Term {
+        match self.node(limit) {
+            Some(&Node::Compute {
+                operation: Operation::Glsl(Glsl::UMin | Glsl::SMin),
+                operands: [count, cap, _] | [cap, count, _],
+                ..
+            }) if !cap.sources.has(Sources::PARAMETER | Sources::DATA) => count,
+            _ => limit,
         }
     }
 }

@@ -69,7 +69,7 @@ fn bound(trace: &Trace, test: Term) -> Option<Bound> {
         && limit.sources.has(Sources::PARAMETER)
         && !limit.sources.has(Sources::LOCAL);
     // Where both sides move with the workgroup, their distance may be a bound on the local index.
-    let moving = [index, limit].iter().filter(|side| side.sources.has(Sources::WORKGROUP)).count();
+    let moving = [index, trace.without_cap(limit)].iter().filter(|side| side.sources.has(Sources::WORKGROUP)).count();
     let is_guard = moving == 1 && !test.sources.has(Sources::DATA);
     is_bound.then_some(Bound { test, limit, when_inside, is_guard })
 }

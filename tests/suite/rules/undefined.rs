@@ -32,7 +32,10 @@ pub fn indices() -> Vec<Case> {
             (kernel(128, &format!("shared uint s[{length}];"), store), format!("--subgroup-size {lanes}"))
         }),
     ];
+    let slices = "uint first = gl_WorkGroupID.x * 256;
+        for (uint i = first + me; i < min(count, first + 256); i += 64) atomicAdd(bins[me / $ * 16 + digit(data[i])], 1);";
     [
+        twice(INDEX, "", bins, slices, ["8", "16"], "which has 64 elements"),
         beyond(["me / 8 * 16 + digit(data[me])", "me / 16 * 16 + digit(data[me])"]),
         beyond(["data[me] + (me + 1)", "data[me] + (me - 1)"]),
         beyond(["me + 1 + (data[me] & 3) * 2", "int(me + 1) + floatBitsToInt(sin(float(data[me])))"]),
