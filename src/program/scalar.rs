@@ -44,7 +44,7 @@ impl Format {
     }
 
     #[inline(always)]
-    fn float(self, bits: u64) -> f64 {
+    pub fn float(self, bits: u64) -> f64 {
         match self.width {
             16 => f16::from_bits(bits as u16).to_f64(),
             32 => f32::from_bits(bits as u32).into(),

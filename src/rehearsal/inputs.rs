@@ -28,9 +28,15 @@ pub enum Guess {
     Varying,
     /// For floats in data. Everything else is 1.
     MinusInfinity,
+    /// Parameters are the number of invocations, and data varies, floats in sixteenths so that sums are exact.
+    Compared,
 }
 
 impl Guess {
+    pub(super) fn varies(self) -> bool {
+        matches!(self, Self::Varying | Self::Compared)
+    }
+
     pub(super) fn is_small(self) -> bool {
         matches!(self, Self::Every(..=3))
     }
@@ -113,15 +119,19 @@ impl Inputs<'_> {
         let number = match self.guess {
             Guess::Every(number) => number,
             Guess::Varying if is_parameter => self.invocations() + 1,
-            Guess::Varying => (address.wrapping_add(1).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 40) as u32 % 251,
+            Guess::Compared if is_parameter => self.invocations(),
+            Guess::Varying | Guess::Compared => {
+                (address.wrapping_add(1).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 40) as u32 % 251
+            }
             Guess::MinusInfinity if format.class == Class::Float && !is_parameter => {
                 return format.of_float(f64::NEG_INFINITY);
             }
             Guess::MinusInfinity => 1,
         };
         match format.class {
+            Class::Float if self.guess == Guess::Compared && !is_parameter => format.of_float(f64::from(number) / 16.0),
             Class::Float => format.of_float(number.into()),
-            _ if self.guess == Guess::Varying => u64::from(number) & format.mask(),
+            _ if self.guess.varies() => u64::from(number) & format.mask(),
             _ => u64::from(number).min(format.mask()),
         }
     }

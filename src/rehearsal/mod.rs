@@ -12,6 +12,7 @@ mod guessed_addresses;
 mod guide;
 mod inputs;
 mod machine;
+mod outflow;
 mod reach;
 mod runner;
 mod script;
@@ -19,13 +20,16 @@ mod trace;
 mod verdict;
 mod witness;
 
-use std::cell::RefCell;
+use std::cell::{OnceCell, RefCell};
 
 pub use choices::{Choice, Input};
 use guide::Guide;
 pub use inputs::{Dispatch, Guess, Width};
 use inputs::{Inputs, Order};
+pub use machine::Way;
 use machine::{Ending, Precedents};
+use outflow::Unwritten;
+pub use outflow::{Comparison, Difference, Target};
 use reach::Reach;
 use runner::Runner;
 use script::{Detail, Source};
@@ -46,6 +50,7 @@ pub struct Rehearsal<'m> {
     order: Order,
     source: Source,
     runner: RefCell<Runner>,
+    unwritten: OnceCell<RefCell<Unwritten>>,
 }
 
 impl<'m> Rehearsal<'m> {
@@ -72,7 +77,7 @@ impl<'m> Rehearsal<'m> {
         } else {
             Order::ByLocalIndex
         };
-        Ok(Self { module, types, size, order, runner: Runner::new(&source).into(), source })
+        Ok(Self { module, types, size, order, runner: Runner::new(&source).into(), source, unwritten: OnceCell::new() })
     }
 
     /// If not, every subgroup size gives the same verdict.

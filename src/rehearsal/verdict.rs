@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use super::machine::{Ending, Run};
-use super::{Fault, Witness};
+use super::{Fault, Split, Witness};
 use crate::spirv::{Id, Offset};
 
 #[derive(Default)]
@@ -35,6 +35,16 @@ impl Verdict {
         let has = |ending| runs.iter().any(|run| run.ending == ending);
         let is_unfinished = !(has(Ending::Finished) || has(Ending::Endless));
         Self { witnesses, is_cut_short: has(Ending::BudgetSpent) || is_unfinished }
+    }
+
+    /// Whether nothing was found that could change what the stage computes.
+    pub fn is_sound(&self) -> bool {
+        self.witnesses.iter().all(|witness| {
+            matches!(
+                witness.fault,
+                Fault::Race { is_same_value: true, .. } | Fault::DivergentBarrier { split: Split::ByGuess, .. }
+            )
+        })
     }
 
     /// After a division by zero, the rest of a run is undefined.

@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Choice, Guess};
+use super::{Choice, Guess, Way};
 use crate::program::Undecodable;
 use crate::spirv::{Id, Offset};
 
@@ -87,6 +87,13 @@ pub enum Fault {
         amount: u32,
         width: u8,
     },
+    /// The party stores it. There is no variable for `OpUndef`.
+    Uninitialized {
+        variable: Option<Id>,
+        way: Way,
+    },
+    /// A [`Difference`](super::Difference) has the details.
+    DependsOnSize,
 }
 
 impl Fault {

@@ -209,7 +209,7 @@ const TOPICS: &[(&str, &[&[Rule]])] = &[
         ],
     ),
     ("Hazards", &[subgroups::hazards::RULES, workgroups::hazards::RULES, resources::private_memory::RULES]),
-    ("Rehearsal", &[rehearsed::witnesses::RULES]),
+    ("Rehearsal", &[rehearsed::witnesses::RULES, rehearsed::results::RULES]),
     ("Notices", &[notices::RULES]),
     (BUILTINS, builtins::RULES),
 ];

@@ -11,7 +11,7 @@ use super::registers::Registers;
 use super::value::{Value, Wide};
 use crate::program::scalar::{self, Format};
 use crate::program::{Memory, Place, Register, Space};
-use crate::rehearsal::inputs::{Guess, Inputs};
+use crate::rehearsal::inputs::Inputs;
 use crate::rehearsal::script::Script;
 use crate::rehearsal::{Choice, Input};
 use crate::spirv::{Offset, Op};
@@ -129,7 +129,7 @@ impl<'a> Memories<'a> {
         match self.memory(place).space {
             _ if self.inputs.choices.iter().any(is_here) => false,
             Space::Buffer { is_parameter } => {
-                !self.is_written[place.memory as usize] && (is_parameter || self.inputs.guess != Guess::Varying)
+                !self.is_written[place.memory as usize] && (is_parameter || !self.inputs.guess.varies())
             }
             Space::PushConstants => self.inputs.dispatch.is_none(),
             Space::Own { .. } | Space::Workgroup { .. } => false,
@@ -244,6 +244,13 @@ impl<'a> Memories<'a> {
         }
     }
 
+    /// Does nothing to other memory, or to a variable that nothing reads.
+    pub fn fill_workgroup(&mut self, memory: u32, word: Word) {
+        if self.script.holds_data[memory as usize] {
+            self.cells[Cells::of(&self.script.memories[memory as usize]).all()].fill(word);
+        }
+    }
+
     pub fn clobber(&mut self, memory: u32, registers: &mut Registers) {
         let memory = &self.script.memories[memory as usize];
         match memory.space {
@@ -266,7 +273,7 @@ impl<'a> Memories<'a> {
             bits: chosen.unwrap_or_else(|| self.inputs.guessed(format, false, hash.into())),
             marks: Marks::GUESSED_DATA,
         };
-        if self.inputs.guess != Guess::Varying || hashes.bits.as_same().is_some() {
+        if !self.inputs.guess.varies() || hashes.bits.as_same().is_some() {
             return Value::halves(self.pool, running, &[guess(hashes.bits.get(0))], format.is_wide());
         }
         let guesses = Vec::from_iter(running.iter().map(|invocation| guess(hashes.bits.get(invocation))));

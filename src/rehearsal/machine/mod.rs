@@ -11,6 +11,7 @@
 //! | `control` | Who runs next; what a branch on a guess decides; when to stop |
 //! | `hazards`, `races`, `findings` | What went wrong |
 //! | `route`, `tracer` | Where the run went, and which inputs sent it there |
+//! | `trail` | Follows values to where they leave the shader, in runs of their own |
 //! | `budget`, `ending` | What a run may spend, and how it ends |
 
 mod arithmetic;
@@ -31,6 +32,7 @@ mod registers;
 mod route;
 mod subgroups;
 mod tracer;
+mod trail;
 mod value;
 
 use std::collections::BTreeSet;
@@ -53,6 +55,8 @@ use registers::Registers;
 pub use route::Visit;
 use subgroups::Reduction;
 use tracer::Tracer;
+use trail::Trail;
+pub use trail::{Leaks, Results, Spot, Way, blanks_per_run};
 use value::Value;
 
 use super::inputs::Inputs;
@@ -81,6 +85,9 @@ pub struct Run {
     pub stores_without_values: BTreeSet<Offset>,
     /// Each offset in a buffer that was written, with its word.
     pub written: Vec<(u32, u32)>,
+    /// The answers to the two questions of an inquiry.
+    pub leaks: Leaks,
+    pub results: Results,
 }
 
 pub fn run(script: &Script, inputs: &Inputs, precedents: &mut Precedents) -> Run {
@@ -97,6 +104,7 @@ pub fn run(script: &Script, inputs: &Inputs, precedents: &mut Precedents) -> Run
         races: Races::new(pool, script, inputs.width.lanes, precedents),
         findings: Findings::new(inputs),
         tracer: None,
+        trail: Trail::default(),
     };
     let ending = machine.run().err().unwrap_or(Ending::Finished);
     machine.finish(ending)
@@ -113,6 +121,7 @@ struct Machine<'a> {
     races: Races<'a>,
     findings: Findings,
     tracer: Option<Tracer<'a>>,
+    trail: Trail,
 }
 
 impl Machine<'_> {
@@ -122,6 +131,9 @@ impl Machine<'_> {
             self.registers.set(register, builtins::value(self.pool, self.inputs, builtin, component));
         }
         self.tracer = self.inputs.is_traced.then(|| Tracer::new(self.script, self.inputs, &self.registers));
+        if let Some(inquiry) = &self.script.inquiry {
+            return self.run_inquiry(inquiry);
+        }
         while let Some((first, running)) = self.control.take_next() {
             let mut next = Some(first);
             while let Some(block) = next {
@@ -172,6 +184,7 @@ impl Machine<'_> {
         let suspects = std::mem::take(&mut self.races.suspects);
         let stores_without_values = self.races.into_stores_without_values();
         let (guess, written) = (self.inputs.guess, self.memories.written().collect());
+        let Trail { leaks, results, .. } = self.trail;
         Run {
             guess,
             choices,
@@ -185,6 +198,8 @@ impl Machine<'_> {
             has_followed_guess,
             stores_without_values,
             written,
+            leaks,
+            results,
         }
     }
 

@@ -6,16 +6,19 @@
 mod emitting;
 mod forwarding;
 mod harmless_reads;
+mod inquiry;
 mod needs;
 mod order;
 mod ordering;
 mod slice;
 mod slots;
 mod terms;
+mod unset;
 mod varying;
 
 use std::ops::Range;
 
+pub use inquiry::{Blank, ImageAccess, Inquiry, Question};
 pub use needs::Detail;
 
 use crate::program::scalar::Format;
@@ -176,6 +179,7 @@ pub struct Script {
     /// Every value is followed to where it is used.
     pub follows_uses: bool,
     pub dependence: Dependence,
+    pub inquiry: Option<Inquiry>,
 }
 
 impl Script {

@@ -17,13 +17,18 @@ pub enum Detail {
     Outline { stores: BTreeSet<Offset> },
     /// Also every branch, and all that is stored in workgroup memory or leaves the shader.
     Values,
+    /// Only what leaves the shader, through a store or one of these instructions. No hazard or race is looked for.
+    Outflow { image_writes: BTreeSet<Offset> },
+    /// Every branch, and the addresses in workgroup memory and in an invocation's own.
+    Paths,
 }
 
 impl Detail {
     pub fn has_value_of(&self, store: Offset) -> bool {
         match self {
             Self::Outline { stores } => stores.contains(&store),
-            Self::Values => true,
+            Self::Values | Self::Outflow { .. } => true,
+            Self::Paths => false,
         }
     }
 }
@@ -99,6 +104,7 @@ impl<'p> Needs<'p> {
     /// Whether a step's effect on values matters.
     pub fn has_result(&self, step: &Step) -> bool {
         step.to.iter().any(|&to| self.has(to))
+            || self.is_outflow(step)
             || match step.action {
                 Action::Store(place) | Action::Atomic { place, .. } => self.has(self.node(place.memory)),
                 Action::Clobber(memory) => self.has(self.node(memory)),
@@ -107,10 +113,28 @@ impl<'p> Needs<'p> {
             }
     }
 
+    fn is_outflow(&self, step: &Step) -> bool {
+        let Goal::Run(Detail::Outflow { image_writes }) = self.goal else { return false };
+        match step.action {
+            Action::Store(place) | Action::Atomic { place, .. } => {
+                matches!(self.program.memories[place.memory as usize].space, Space::Buffer { .. })
+            }
+            action => matches!(action, Action::Use) && image_writes.contains(&step.at),
+        }
+    }
+
     /// How many of a step's operands matter because it may show a fault, or orders others. `None` if it does neither.
     pub fn watched_operands(&self, step: &Step) -> Option<usize> {
         let Goal::Run(detail) = self.goal else { return None };
         match step.action {
+            Action::Load(place) | Action::Store(place) | Action::Atomic { place, .. } if *detail == Detail::Paths => {
+                let space = self.program.memories[place.memory as usize].space;
+                matches!(space, Space::Own { .. } | Space::Workgroup { .. }).then_some(1)
+            }
+            _ if *detail == Detail::Paths => None,
+            action if matches!(detail, Detail::Outflow { .. }) => {
+                matches!(action, Action::WorkgroupBarrier { .. }).then_some(0)
+            }
             Action::Store(place) if self.program.is_in_workgroup(place) => {
                 Some(1 + usize::from(detail.has_value_of(step.at)))
             }
@@ -152,7 +176,8 @@ impl<'p> Needs<'p> {
     }
 
     fn settle(&mut self) {
-        let joins = matches!(self.goal, Goal::Run(Detail::Outline { .. })).then(|| order::joins(self.program));
+        let joins = matches!(self.goal, Goal::Run(Detail::Outline { .. } | Detail::Outflow { .. }))
+            .then(|| order::joins(self.program));
         for _ in 0..MAX_PASSES {
             self.has_changed = false;
             self.pass(joins.as_deref());

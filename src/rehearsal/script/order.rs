@@ -21,11 +21,16 @@ pub fn bypasses(program: &Program) -> Vec<u32> {
 
 /// For each block, the first later one that no forward way from it leads past.
 pub fn joins(program: &Program) -> Vec<u32> {
-    let mut joins = vec![0; program.blocks.len()];
-    for (index, block) in program.blocks.iter().enumerate().rev() {
+    let targets = |block: usize| program.edges_of(&program.blocks[block]).iter().map(|edge| edge.target);
+    joins_by(program.blocks.len(), |block| targets(block).filter(|&target| target != END).max())
+}
+
+/// The same, by the furthest block that each one leads to.
+pub fn joins_by(blocks: usize, furthest_of: impl Fn(usize) -> Option<u32>) -> Vec<u32> {
+    let mut joins = vec![0; blocks];
+    for index in (0..blocks).rev() {
         let mut next = index as u32 + 1;
-        let targets = program.edges_of(block).iter().map(|edge| edge.target).filter(|&target| target != END);
-        let furthest = targets.fold(next, u32::max);
+        let furthest = furthest_of(index).unwrap_or(next);
         while next < furthest {
             next = joins[next as usize];
         }

@@ -20,7 +20,8 @@ struct Life {
     is_variable: bool,
 }
 
-pub fn assign(script: &mut Script, program: &Program) {
+/// Returns the new number of each register. That of one that is left out is too large for any.
+pub fn assign(script: &mut Script, program: &Program) -> Vec<Register> {
     let mut lives = lives(script, program.registers.len());
     let arrays = arrays(script);
     for &(node, registers) in &arrays {
@@ -28,7 +29,7 @@ pub fn assign(script: &mut Script, program: &Program) {
     }
     extend_variables(&mut lives, program);
     set_horizons(script, &lives, program);
-    renumber(script, &lives, &arrays, program);
+    renumber(script, &lives, &arrays, program)
 }
 
 fn lives(script: &Script, registers: usize) -> Vec<Life> {
@@ -159,7 +160,7 @@ impl Numbering<'_> {
     }
 }
 
-fn renumber(script: &mut Script, lives: &[Life], arrays: &[(Register, u32)], program: &Program) {
+fn renumber(script: &mut Script, lives: &[Life], arrays: &[(Register, u32)], program: &Program) -> Vec<Register> {
     let numbers = vec![UNNUMBERED; lives.len()];
     let mut numbering =
         Numbering { program, lives, numbers, registers: Vec::new(), last_use: Vec::new(), free: Vec::new() };
@@ -179,4 +180,5 @@ fn renumber(script: &mut Script, lives: &[Life], arrays: &[(Register, u32)], pro
         *register = numbering.number(*register);
     }
     (script.registers, script.last_use) = (numbering.registers, numbering.last_use);
+    numbering.numbers
 }

@@ -37,6 +37,9 @@ impl Circumstances<'_> {
                 "supposing that its parameters are one above the workgroup's size, and its data varies".into()
             }
             (Guess::Varying, _) => format!("with {named}, where the other data varies"),
+            (Guess::Compared, _) => {
+                "supposing that every parameter is the number of invocations, and the data varies".into()
+            }
             (Guess::MinusInfinity, _) => "supposing that every float in its buffers is minus infinity".into(),
         }
     }

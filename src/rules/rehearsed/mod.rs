@@ -3,6 +3,7 @@
 mod circumstances;
 pub mod coverage;
 mod reporting;
+pub mod results;
 mod sifting;
 mod sizes;
 pub mod witnesses;
@@ -102,15 +103,21 @@ fn at_each_size(judge: &mut Judge, shader: &Shader, request: &Request, rehearsal
     let mut is_cut_short = false;
     let mut sieve = Sieve::default();
     for (done, width) in plan.widths().enumerate() {
-        let verdict = match request.dispatch {
+        let mut verdict = match request.dispatch {
             Some(dispatch) => rehearsal.with_dispatch(width, dispatch),
             None => rehearsal.with_guesses(width),
         };
+        if verdict.is_sound() {
+            verdict.witnesses.extend(rehearsal.uses_of_unwritten(width, request.dispatch));
+        }
         is_cut_short |= verdict.is_cut_short;
         verdict.witnesses.iter().for_each(|witness| sieve.add(width, writer.account(witness)));
         if plan.needs_all && !sieve.keep_common(done + 1) {
             break;
         }
+    }
+    for (width, account) in results::compare(&plan, shader, request, rehearsal, &writer) {
+        sieve.add(width, account);
     }
     if plan.needs_all {
         sieve.prefer_common_lines(plan.widths().count());

@@ -3,8 +3,9 @@
 use std::cell::OnceCell;
 
 use super::circumstances::{Circumstances, ranges};
+use super::results::{DEPENDS_ON_SIZE, UNINITIALIZED};
 use crate::program::Part;
-use crate::rehearsal::{Dispatch, Fault, Party, Rehearsal, Split, Witness};
+use crate::rehearsal::{Dispatch, Fault, Party, Rehearsal, Split, Way, Witness};
 use crate::rules::catalogue::{Citation, rules};
 use crate::rules::subgroups::hazards::LANE_OUT_OF_RANGE;
 use crate::rules::{Claim, Severity};
@@ -45,9 +46,21 @@ rules! {
 
 /// Whether a finding with this id may come from a rehearsal.
 pub fn is_finding(id: &str) -> bool {
-    [RACE, SAME_VALUE, BARRIER, INDEX, DIVISION, ENDLESS, SHIFT, REMAINDER, LANE_OUT_OF_RANGE]
-        .iter()
-        .any(|rule| rule.ids[0] == id)
+    [
+        RACE,
+        SAME_VALUE,
+        BARRIER,
+        INDEX,
+        DIVISION,
+        ENDLESS,
+        SHIFT,
+        REMAINDER,
+        LANE_OUT_OF_RANGE,
+        UNINITIALIZED,
+        DEPENDS_ON_SIZE,
+    ]
+    .iter()
+    .any(|rule| rule.ids[0] == id)
 }
 
 const BY_GUARD: &str = "a guard on the global index sends the others around it";
@@ -198,6 +211,17 @@ impl<'a> Writer<'a> {
                 let message =
                     format!("{actor} shifts a {width}-bit number by {}, and the result is used", amount.cast_signed());
                 (SHIFT.into(), message, format!("shift{line}"))
+            }
+            Fault::DependsOnSize => (DEPENDS_ON_SIZE.into(), "the results change".into(), "results".into()),
+            Fault::Uninitialized { variable, way } => {
+                let what = match way {
+                    Way::Value => "a value",
+                    Way::Address => "at an address",
+                    Way::Branch => "under a condition",
+                };
+                let source = variable.map_or("a variable".into(), |variable| self.module.label(variable));
+                let message = format!("{actor} stores {what} that comes from {source}, where nothing was written");
+                (UNINITIALIZED.into(), message, variable.map_or(format!("undefined{line}"), |id| format!("%{id}")))
             }
         };
         let claim = Claim { earlier: first_access, ..Claim::new(message).about(subject).at(place) };

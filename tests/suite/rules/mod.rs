@@ -11,6 +11,7 @@ mod guided;
 mod hazards;
 mod launches;
 mod ordering;
+mod outflow;
 mod private_memory;
 pub mod rehearsed;
 mod repeated_instructions;
@@ -154,6 +155,8 @@ tables! {
     code_behind_guesses: guided::hidden_code,
     guards_on_the_global_index: guided::guards,
     races_at_guessed_addresses: guided::guessed_addresses,
+    unwritten_values: outflow::unwritten,
+    results_at_each_size: outflow::sizes,
     subgroup_hazards: hazards::of_subgroups,
     large_private_variables: private_memory::cases,
     workgroup_hazards: hazards::of_workgroups,

@@ -93,7 +93,8 @@ pub fn order() -> Vec<Case> {
             RACE,
             "",
             SHARED,
-            "uint sum = s[me ^ 1]; for (uint i = 0; i < 40000; i++) sum += n; $ s[me] = sum; barrier(); data[me] = s[0];",
+            "s[me] = me; if (me == 0) n = 1; barrier();
+            uint sum = s[me ^ 1]; for (uint i = 0; i < 40000; i++) sum += n; $ s[me] = sum; barrier(); data[me] = s[0];",
             ["", "barrier();"],
             "reads `s[0]` and invocation 0 writes it",
         ),

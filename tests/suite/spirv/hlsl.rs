@@ -43,7 +43,7 @@ fn a_rehearsal_follows_both_compilers_and_advises_in_their_words() {
     let source = |barrier: &str| {
         format!(
             "{DATA}groupshared uint tile[64];\n[numthreads(64, 1, 1)]\nvoid main(uint i : SV_GroupIndex) {{\n\
-             tile[i] = data[i] + WaveActiveSum(i);\n{barrier}\ndata[i] = tile[63 - i];\n}}\n"
+             tile[i] = data[i] + WaveActiveMin(data[64]);\n{barrier}\ndata[i] = tile[63 - i];\n}}\n"
         )
     };
     for code in both("main", &source("")) {

@@ -153,7 +153,7 @@ impl<'a> Control<'a> {
                 self.branches[index as usize] = Visit::branching_on(marks).max(self.branches[index as usize]);
                 self.has_followed_data |= marks.has_any(Marks::DATA);
                 self.loops.note_outside_read();
-                if block.can_leave_loop && self.loops.is_stale_at(index) {
+                if block.can_leave_loop && self.loops.is_stale_at(index) && !self.script.has_to_finish() {
                     return Err(Ending::NothingNew);
                 }
                 self.steering.steer(index, marks);

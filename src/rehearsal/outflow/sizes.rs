@@ -1,0 +1,142 @@
+//! Results that change with the subgroup size.
+//!
+//! Each size gets one run on one input, and is compared with the size that the stage was most likely written for.
+
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+use foldhash::HashMap;
+
+use crate::program::{Action, Space};
+use crate::rehearsal::machine::{self, Ending, Results, Spot};
+use crate::rehearsal::script::Script;
+use crate::rehearsal::{Fault, Guess, Party, Rehearsal, Width, Witness};
+use crate::spirv::{Id, Offset};
+
+/// The likeliest first. A stage that takes its workgroup for one subgroup is right at a larger size only.
+const REFERENCES: [u32; 3] = [32, 64, 128];
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Target {
+    /// The variable is 0 for a physical address.
+    Buffer {
+        variable: Id,
+        offset: u32,
+    },
+    Texel {
+        x: u32,
+        y: u32,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Difference {
+    pub at: Offset,
+    pub target: Target,
+    /// The size at which it is otherwise.
+    pub reference: Width,
+    /// What is stored at this size, and at that. In a clash, both are stored at this size.
+    pub numbers: [f64; 2],
+    /// The two invocations of a clash.
+    pub clash: Option<[u32; 2]>,
+}
+
+impl Difference {
+    pub fn witness(&self) -> Witness {
+        Witness { guess: Some(Guess::Compared), ..Witness::new(Fault::DependsOnSize, Party::invocation(self.at, 0)) }
+    }
+}
+
+pub struct Comparison<'r> {
+    rehearsal: &'r Rehearsal<'r>,
+    script: Script,
+    /// The subgroups have a way to bring their work together.
+    can_meet: bool,
+    /// `None` for a run that did not finish, or went wrong.
+    runs: BTreeMap<Width, Option<Rc<Results>>>,
+}
+
+impl<'r> Comparison<'r> {
+    /// `None` for a stage whose values we cannot follow, or that the size cannot change.
+    pub fn new(rehearsal: &'r Rehearsal<'r>) -> Option<Self> {
+        let program = &rehearsal.source.program;
+        let has = |test: &dyn Fn(Action) -> bool| program.steps.iter().any(|step| test(step.action));
+        if !program.uses_subgroups || has(&|action| matches!(action, Action::Matrix { .. } | Action::Clobber(_))) {
+            return None;
+        }
+        let can_meet = has(&|action| matches!(action, Action::WorkgroupBarrier { .. } | Action::Atomic { .. }))
+            || program.memories.iter().any(|memory| matches!(memory.space, Space::Workgroup { .. }));
+        let script = rehearsal.source.inquiry_script(rehearsal.module, &rehearsal.types, false)?;
+        let depends = script.dependence.on_lanes || script.dependence.on_reported_size;
+        depends.then_some(Self { rehearsal, script, can_meet, runs: BTreeMap::new() })
+    }
+
+    fn run(&mut self, width: Width) -> Option<Rc<Results>> {
+        let run = || {
+            let run =
+                machine::run(&self.script, &self.rehearsal.inputs(width, Guess::Compared), &mut Default::default());
+            (run.ending == Ending::Finished && run.witnesses.is_empty()).then(|| Rc::new(run.results))
+        };
+        self.runs.entry(width).or_insert_with(run).clone()
+    }
+
+    fn loses_work(&self, results: &Results) -> bool {
+        !self.can_meet && results.has_lost_work()
+    }
+
+    /// The first size at which nothing looks wrong, or else the first of all.
+    fn reference(&mut self) -> Option<(Width, Rc<Results>)> {
+        let widths = REFERENCES.map(Width::exactly);
+        let first = self.run(widths[0])?;
+        let sound = widths.into_iter().find_map(|width| {
+            let results = self.run(width)?;
+            (results.clashes.values().all(Option::is_none) && !self.loses_work(&results)).then_some((width, results))
+        });
+        sound.or(Some((widths[0], first)))
+    }
+
+    /// The first store that goes otherwise at this size. It means nothing if either size has another fault.
+    pub fn difference_at(&mut self, width: Width) -> Option<Difference> {
+        let (reference, theirs) = self.reference()?;
+        let own = self.run(width).filter(|_| width != reference)?;
+        let is_fine_there =
+            |at: &Offset| !theirs.clashes.contains_key(at) && theirs.spots.values().any(|it| it.at == *at);
+        if let Some((&at, clash)) =
+            own.clashes.iter().find_map(|(at, clash)| Some((at, clash.filter(|_| is_fine_there(at))?)))
+        {
+            let (target, numbers) = (self.target(clash.spot), clash.numbers);
+            return Some(Difference {
+                at,
+                target,
+                reference,
+                numbers,
+                clash: Some(clash.invocations.map(|position| self.rehearsal.order.local_index(position as u32))),
+            });
+        }
+        let covers =
+            |a: &Results, b: &Results| b.spots.iter().all(|(spot, it)| it.is_arbitrary() || a.spots.contains_key(spot));
+        let is_one_result = self.can_meet || self.loses_work(&own) || self.loses_work(&theirs);
+        if !is_one_result || !covers(&own, &theirs) || !covers(&theirs, &own) {
+            return None;
+        }
+        let mut largest: HashMap<Offset, f64> = HashMap::default();
+        for stored in own.spots.values().chain(theirs.spots.values()) {
+            let known = largest.entry(stored.at).or_default();
+            *known = known.max(stored.number().unwrap_or(0.0).abs());
+        }
+        let differences = own.spots.iter().filter_map(|(&spot, stored)| {
+            Some((stored.at, spot, stored.differs_from(theirs.spots.get(&spot)?, largest[&stored.at])?))
+        });
+        let (at, spot, numbers) = differences.min_by_key(|&(at, spot, _)| (at, spot))?;
+        Some(Difference { at, target: self.target(spot), reference, numbers, clash: None })
+    }
+
+    fn target(&self, spot: Spot) -> Target {
+        match spot {
+            Spot::Buffer { memory, offset } => {
+                Target::Buffer { variable: self.script.memories[memory as usize].variable, offset }
+            }
+            Spot::Texel { coordinates: [x, y, ..], .. } => Target::Texel { x, y },
+        }
+    }
+}
