@@ -1,11 +1,11 @@
 #!/usr/bin/env bash
-# fuzz.sh module|rehearsal|finder|settings [SECONDS]: fuzzes one target. The modules that the tests compiled are the seeds.
+# fuzz.sh module|rehearsal|flow|finder|settings [SECONDS]: fuzzes one target. The modules that the tests compiled are the seeds.
 set -euo pipefail
 # shellcheck source=scripts/common.sh
 source "$(dirname "$0")/common.sh"
 cd "$ROOT"
 
-target=${1:?give a target: module, rehearsal, finder or settings}
+target=${1:?give a target: module, rehearsal, flow, finder or settings}
 command -v cargo-fuzz >/dev/null || cargo install cargo-fuzz
 corpus=fuzz/corpus/$target
 mkdir -p "$corpus"

@@ -6,7 +6,7 @@ use crate::device::{Device, Stage, targets};
 use crate::rehearsal::Dispatch;
 use crate::report::{Context, Finding, json, text};
 use crate::rules::rehearsed::{self, Request};
-use crate::rules::{self, Judge, Route, Severity, StageSetup, SubgroupSetup, primitive_id};
+use crate::rules::{self, Judge, Route, Severity, StageSetup, SubgroupSetup};
 use crate::settings::{Settings, parse_file};
 use crate::spirv::{Module, SourceMap, Specialization};
 
@@ -37,9 +37,6 @@ pub fn check_code(code: &[u8]) -> usize {
         };
         rules::check_stages(&mut judge, module, None, &setup);
         rules::check_stage(&mut judge, Some(module), Stage(1 << (flags >> 8 & 15)), b"main", &setup);
-        if !module.entry_points().is_empty() && !primitive_id::may_be_written_by(module, 0) {
-            primitive_id::check_reader(&mut judge, module, 0, Stage::GEOMETRY);
-        }
     }
     let sources = module.as_ref().map(SourceMap::new);
     let faults = judge.into_faults();
@@ -87,6 +84,28 @@ pub fn rehearse_code(code: &[u8]) -> usize {
         .iter()
         .map(|finding| text::render(finding, false))
         .count()
+}
+
+/// Takes any bytes through the search for varying and unset values. Returns how many findings came of it.
+pub fn follow_code(code: &[u8]) -> usize {
+    let Ok(module) = Module::parse(code, Vec::with_capacity) else { return 0 };
+    let setup = StageSetup {
+        route: Route::Pipeline,
+        subgroups: SubgroupSetup::default(),
+        specialization: Specialization::NONE,
+        is_assumed: true,
+        uses_heaps: false,
+        is_rehearsed: true,
+    };
+    let mut judge = Judge::new(&[], Severity::Info);
+    let guesses_defaults = module.words()[4] & 1 == 0;
+    let request =
+        Request { module: &module, entry: 0, setup: &setup, guesses_defaults, supposed_size: None, dispatch: None };
+    if !module.entry_points().is_empty() {
+        rules::flow::check(&mut judge, &request);
+    }
+    let findings = Finding::all_of(judge.into_faults(), Context::default, &module);
+    findings.iter().map(|finding| text::render(finding, false).len().min(1)).sum()
 }
 
 /// Takes any bytes as a settings file. Returns how many problems it has.

@@ -11,6 +11,7 @@ mod cli;
 mod device;
 #[cfg(any(feature = "cli", fuzzing))]
 mod embedded;
+mod flow;
 #[cfg(fuzzing)]
 pub mod fuzzing;
 mod layer;

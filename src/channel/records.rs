@@ -66,6 +66,8 @@ pub struct StageRecord {
     pub devices: Vec<Outline>,
     pub uses_heaps: bool,
     pub is_rehearsed: bool,
+    /// It is checked for varying and unset values.
+    pub is_followed: bool,
 }
 
 impl StageRecord {

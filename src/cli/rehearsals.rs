@@ -11,14 +11,14 @@ use super::cache;
 use crate::device::Device;
 use crate::report::{Context, Finding};
 use crate::rules::rehearsed::{self, Coverage, Request};
-use crate::rules::{Fault, Judge, Severity};
+use crate::rules::{Fault, Judge, Severity, flow};
 use crate::text::counted;
 
 #[derive(Clone, Copy, clap::Args)]
 #[group(id = "rehearsal")]
 #[command(next_help_heading = "Rehearsal")]
 pub struct Options {
-    /// Do not run workgroups on the CPU to find races, broken barriers and subgroup assumptions
+    /// Do not run workgroups on the CPU to find races, broken barriers and subgroup assumptions, nor look for varying and unset values
     #[arg(long)]
     pub no_rehearsal: bool,
     /// Suppose a device with subgroups of this size
@@ -63,6 +63,23 @@ fn once(question: &impl Serialize, work: impl FnOnce() -> Answer) -> Answer {
     answer.get_or_init(work).clone()
 }
 
+/// A smaller module takes less time than an entry of the cache.
+const MIN_CACHED_WORDS: usize = 4096;
+
+/// What varies in a stage of any kind, and what it never sets. A stage that is left out gets a notice.
+pub fn follow(devices: &[Arc<Device>], request: &Request, context: impl FnOnce() -> Context) -> Vec<Finding> {
+    let digests = || Vec::from_iter(devices.iter().map(|device| device.digest()));
+    let is_large = request.module.words().len() >= MIN_CACHED_WORDS;
+    let question = || is_large.then(|| ("flow", request.module.hash(), request, digests()));
+    let check = || {
+        let mut judge = Judge::new(devices, Severity::Info);
+        flow::check(&mut judge, request);
+        judge.into_faults()
+    };
+    let findings = Finding::all_of(cache::recall(question, check, |_| true), context, request.module);
+    findings.into_iter().map(|finding| Finding { is_of_flow: true, ..finding }).collect()
+}
+
 /// "rehearsed 10 stages, 2 of them cut short by the budget; left out 1, because ...".
 pub fn tally(stages: impl Iterator<Item = Coverage>) -> Option<String> {
     let mut counts: BTreeMap<Coverage, usize> = BTreeMap::new();
@@ -82,15 +99,29 @@ pub fn tally(stages: impl Iterator<Item = Coverage>) -> Option<String> {
     (!counts.is_empty()).then_some(text)
 }
 
+/// Where a rehearsal and the flow of values show one fault, the graver finding stays, or else the one with a witness.
+fn without_twins(mut findings: Vec<Finding>) -> Vec<Finding> {
+    let fault = |Finding { context, id, subject, .. }: &Finding| {
+        (context.path.clone(), context.shader, context.entry_point.clone(), id.clone(), subject.clone())
+    };
+    let mut best = BTreeMap::new();
+    for finding in &findings {
+        let rank = (finding.severity, !finding.is_of_flow);
+        best.entry(fault(finding)).and_modify(|known| *known = rank.max(*known)).or_insert(rank);
+    }
+    findings.retain(|finding| best[&fault(finding)].1 != finding.is_of_flow);
+    findings
+}
+
 /// One finding for each bug of a shader, with the number of its pipelines. The order that they came in has no effect.
 pub fn merge(findings: impl Iterator<Item = Finding>) -> Vec<Finding> {
     let mut bugs: BTreeMap<_, Vec<Finding>> = BTreeMap::new();
-    for finding in findings {
+    for finding in without_twins(findings.collect()) {
         let Context { path, shader, entry_point, variant, .. } = finding.context.clone();
         // One without a subject has a twin among the static rules, which baselines know by its variant.
         let apart = variant.filter(|_| finding.subject.is_empty());
         // A race and a store of the same value are one bug.
-        let id = finding.earlier.is_none().then(|| finding.id.clone());
+        let id = (!finding.is_race()).then(|| finding.id.clone());
         bugs.entry((path, shader, entry_point, apart, id, finding.subject.clone(), finding.targets.clone()))
             .or_default()
             .push(finding);

@@ -23,9 +23,9 @@ mod types;
 
 use std::ops::Range;
 
-pub use decode::decode;
+pub use decode::{decode, decode_ways};
 pub use steps::{Access, Action, Hazard, NOWHERE, Opaque, Operand, Place, Step, Tile};
-pub use types::{Part, Types};
+pub use types::{DESCRIPTOR_STRIDE, Part, SLOT, Types};
 
 use serde::{Deserialize, Serialize};
 

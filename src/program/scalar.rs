@@ -5,7 +5,7 @@ pub use rspirv::spirv::GlslStd450Op as Glsl;
 
 use crate::spirv::Op;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Class {
     Unsigned,
     Signed,
@@ -14,7 +14,7 @@ pub enum Class {
     Opaque,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Format {
     pub class: Class,
     /// From 1, for a boolean, to 64. A float has 16, 32 or 64.
@@ -73,7 +73,7 @@ impl Format {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Operation {
     Core(Op),
     Glsl(Glsl),

@@ -54,11 +54,11 @@ pub enum Action {
         to: Format,
     },
     /// The instruction with this index in [`Program::opaques`](super::Program::opaques) runs here.
-    Opaque(#[allow(dead_code, reason = "as for `Opaque`")] u32),
+    Opaque(u32),
     /// One scalar of its result. The operand is a hash of the instruction's operands.
     Unknown(Format),
     /// A function's variable comes to be, and holds nothing yet.
-    Declare(#[allow(dead_code, reason = "for readers that look for unset values")] u32),
+    Declare(u32),
     /// Takes an offset and an index, and gives an element's offset, or [`NOWHERE`].
     Index {
         stride: u32,
@@ -155,7 +155,6 @@ pub struct Tile {
 
 /// An instruction that is not written out in steps.
 #[derive(Clone)]
-#[allow(dead_code, reason = "for readers that follow values through images and derivatives")]
 pub struct Opaque {
     /// Its id operands that are values, in their order.
     pub operands: Vec<(Id, Operand)>,
@@ -164,7 +163,6 @@ pub struct Opaque {
 }
 
 #[derive(Clone)]
-#[allow(dead_code, reason = "as for `Opaque`")]
 pub enum Operand {
     Value(Rc<[Register]>),
     /// Its offset in bytes is the sum of the last two.

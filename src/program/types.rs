@@ -9,6 +9,8 @@ use crate::spirv::{Decoration, Id, Instruction, Module, Op, StorageClass};
 const MAX_DEPTH: u32 = 64;
 /// Without explicit layout, each register takes this many bytes.
 pub const SLOT: u32 = 4;
+/// The bytes from one buffer to the next, in an array of descriptors.
+pub const DESCRIPTOR_STRIDE: u32 = 1 << 24;
 
 /// A step into a composite.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -222,7 +224,9 @@ impl<'m> Types<'m> {
         let stride = match kind {
             _ if !parent.is_explicit => self.registers(element).saturating_mul(SLOT),
             // An array without a stride is one of descriptors, whose buffers lie far apart.
-            Sequence::Array => self.module.decoration(parent.id, None, Decoration::ArrayStride).unwrap_or(1 << 24),
+            Sequence::Array => {
+                self.module.decoration(parent.id, None, Decoration::ArrayStride).unwrap_or(DESCRIPTOR_STRIDE)
+            }
             Sequence::Matrix if is_in_rows => scalar(),
             Sequence::Matrix => parent.matrix_stride,
             Sequence::Vector if is_in_rows => parent.matrix_stride,

@@ -10,6 +10,8 @@ use crate::rules::rehearsed::coverage::{self, Coverage, Reason};
 use crate::rules::{Claim, Fault, Rule, Severity, is_fault_of_naga, notices, stage_of};
 use crate::spirv::{Allowance, Module, Place, SourceMap};
 
+const FIRST_ACCESS: &str = "the first access";
+
 /// Shown as 16 hexadecimal digits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(into = "String", try_from = "String")]
@@ -150,7 +152,7 @@ pub struct Finding {
     pub lacks_debug_info: bool,
     #[serde(skip)]
     pub is_by_naga: bool,
-    /// The first of two accesses that race.
+    /// The first of two accesses that race, or where the fault begins.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub earlier: Option<Box<Site>>,
     /// How many of a shader's pipelines have it, where a rehearsal found it in several.
@@ -181,6 +183,9 @@ pub struct Finding {
     /// A pipeline in which a rehearsal found it.
     #[serde(skip)]
     pub rehearsed_variant: Option<Hash>,
+    /// It comes from following values through the code, and not from running it.
+    #[serde(skip)]
+    pub is_of_flow: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -255,15 +260,29 @@ impl Finding {
         faults.into_iter().map(located).collect()
     }
 
-    pub fn locate(&mut self, (place, earlier): (Place, Option<Place>), module: &Module, sources: &SourceMap) {
+    pub fn locate(
+        &mut self,
+        (place, earlier, cause): (Place, Option<Place>, Option<String>),
+        module: &Module,
+        sources: &SourceMap,
+    ) {
         self.site = Site::of(place, module, sources);
         self.lacks_debug_info = self.site.line.is_none() && !sources.has_lines();
         self.is_by_naga = module.is_by_naga();
         if let Some(earlier) = earlier.map(|place| Site::of(place, module, sources)) {
             let labelled = |site: Site, label: &str| Site { label: label.into(), ..site };
-            self.site = labelled(std::mem::take(&mut self.site), "the second access");
-            self.earlier = Some(labelled(earlier, "the first access").into());
+            if cause.is_none() {
+                self.site = labelled(std::mem::take(&mut self.site), "the second access");
+            }
+            self.earlier = Some(Box::new(match cause.as_deref() {
+                Some("") => earlier,
+                label => labelled(earlier, label.unwrap_or(FIRST_ACCESS)),
+            }));
         }
+    }
+
+    pub fn is_race(&self) -> bool {
+        self.earlier.as_ref().is_some_and(|earlier| earlier.label == FIRST_ACCESS)
     }
 
     /// Whether a comment in the shader's source covers it.

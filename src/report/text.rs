@@ -57,7 +57,8 @@ pub fn render(finding: &Finding, has_colour: bool) -> String {
 /// With more notes, each under its name.
 pub fn render_with(finding: &Finding, has_colour: bool, [first, second]: [(&str, Option<&str>); 2]) -> String {
     let mut text = headline(finding, has_colour);
-    let sites = Vec::from_iter(finding.earlier.as_deref().into_iter().chain([&finding.site]));
+    let mut sites = Vec::from_iter(finding.earlier.as_deref().into_iter().chain([&finding.site]));
+    sites.dedup_by(|own, earlier| own.label.is_empty() && (&own.file, own.line) == (&earlier.file, earlier.line));
     let mut gutter = 1;
     match render_excerpts(finding.severity, &sites, has_colour) {
         Some(excerpts) => {
@@ -78,7 +79,10 @@ pub fn render_with(finding: &Finding, has_colour: bool, [first, second]: [(&str,
     compiler_lines(finding).for_each(|line| text.extend(["\n  | ", &line]));
     let repeats = repeats(finding);
     let notes = [
-        ("after", finding.earlier.as_ref().and_then(|earlier| earlier.instruction.as_deref())),
+        (
+            if finding.is_race() { "after" } else { "from" },
+            finding.earlier.as_ref().and_then(|earlier| earlier.instruction.as_deref()),
+        ),
         ("at", finding.site.instruction.as_deref()),
         ("in", Some(&describe(&finding.context))),
         ("test", finding.context.test.as_deref()),
@@ -186,10 +190,14 @@ pub fn describe(context: &Context) -> String {
 #[cfg(feature = "cli")]
 pub fn body(finding: &Finding) -> String {
     let context = Some(describe(&finding.context)).filter(|context| !context.is_empty());
-    let earlier = finding
-        .earlier
-        .as_ref()
-        .and_then(|site| Some(format!("The first access is at {}:{}.", file_name(site.file.as_ref()?), site.line?)));
+    let earlier = finding.earlier.as_ref().and_then(|site| {
+        let place = format!("{}:{}", file_name(site.file.as_ref()?), site.line?);
+        Some(if finding.is_race() {
+            format!("The first access is at {place}.")
+        } else {
+            format!("See {place} ({}).", site.label)
+        })
+    });
     let notes = [
         earlier,
         context.map(|context| format!("In {context}.")),

@@ -210,6 +210,7 @@ const TOPICS: &[(&str, &[&[Rule]])] = &[
     ),
     ("Hazards", &[subgroups::hazards::RULES, workgroups::hazards::RULES, resources::private_memory::RULES]),
     ("Rehearsal", &[rehearsed::witnesses::RULES, rehearsed::results::RULES]),
+    ("Varying and unset values", &[flow::RULES]),
     ("Notices", &[notices::RULES]),
     (BUILTINS, builtins::RULES),
 ];

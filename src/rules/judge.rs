@@ -36,8 +36,10 @@ pub struct Claim {
     /// Tells apart faults of one rule in one shader. Baselines store it, so it must not change with the wording.
     pub subject: String,
     pub(super) place: Option<Place>,
-    /// The first of two accesses that race.
+    /// The first of two accesses that race, or where the fault begins.
     pub(super) earlier: Option<Place>,
+    /// What to call that place, unless it is half of a race. If it is empty, the place speaks for itself.
+    pub(super) cause: Option<String>,
     /// Takes the place of the rule's advice.
     pub help: Option<String>,
     /// No device that lacks what it needs could enable that.
@@ -51,6 +53,7 @@ impl Claim {
             subject: String::new(),
             place: None,
             earlier: None,
+            cause: None,
             help: None,
             is_unsupported: false,
         }
@@ -64,9 +67,14 @@ impl Claim {
         Self { help: Some(help), ..self }
     }
 
-    /// Where it is, and where the earlier half of a race is.
-    pub fn places(&self) -> Option<(Place, Option<Place>)> {
-        Some((self.place?, self.earlier))
+    /// Where it is, an earlier place, and what to call that if it is not half of a race.
+    pub fn places(&self) -> Option<(Place, Option<Place>, Option<String>)> {
+        Some((self.place?, self.earlier, self.cause.clone()))
+    }
+
+    /// Adds the place where the fault begins.
+    pub(super) fn starting_at(self, place: Place, label: &str) -> Self {
+        Self { earlier: Some(place), cause: Some(label.into()), ..self }
     }
 
     pub(super) fn at(self, place: Place) -> Self {
@@ -103,6 +111,10 @@ impl<'d> Judge<'d> {
     #[inline]
     pub fn is_clean(&self) -> bool {
         self.faults.is_empty()
+    }
+
+    pub(super) fn faults(&self) -> &[Fault] {
+        &self.faults
     }
 
     #[inline]

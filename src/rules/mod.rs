@@ -8,6 +8,7 @@ mod builtins;
 pub mod catalogue;
 mod code;
 pub mod fit;
+pub mod flow;
 pub mod graphics;
 mod judge;
 pub mod launches;

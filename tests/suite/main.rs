@@ -4,6 +4,7 @@
 
 mod cli;
 mod device;
+mod flow;
 mod layer;
 mod rehearsal;
 mod report;

@@ -161,6 +161,23 @@ impl Checker<'_> {
         let able = rules::able_to_run(&scope.devices, module);
         // Each takes a walk over the module, so a large module gets fewer.
         let most = (MAX_REHEARSED_WORDS / module.words().len()).clamp(1, MAX_REHEARSED_ENTRIES);
+        let request = |entry| Request {
+            module,
+            entry,
+            setup: &setup,
+            guesses_defaults: !pipeline.is_exact,
+            supposed_size: self.rehearsal.subgroup_size,
+            dispatch: None,
+        };
+        let mut followed =
+            (0..all.len()).filter(|&entry| setup.is_rehearsed && stage(entry).is_some()).filter(is_picked);
+        for entry in followed.by_ref().take(most) {
+            checked.rehearsed.extend(rehearsals::follow(&able, &request(entry), context));
+        }
+        checked.findings.extend(followed.next().map(|_| {
+            let reason = Reason::ManyEntryPoints;
+            gap(&context(), format!("some stages are not checked for varying and unset values, because {reason}"))
+        }));
         for (nth, entry) in entries.enumerate() {
             let mut judge = Judge::new(&scope.devices, Severity::Info);
             for (base, counts) in dispatches.iter().filter_map(|found| Some((found.base, found.counts?))) {
@@ -190,14 +207,7 @@ impl Checker<'_> {
                     .extend(Finding::unrehearsed(Reason::ManyEntryPoints, context().with_entry(module, entry)));
                 continue;
             }
-            let request = Request {
-                module,
-                entry,
-                setup: &setup,
-                guesses_defaults: !pipeline.is_exact,
-                supposed_size: self.rehearsal.subgroup_size,
-                dispatch: None,
-            };
+            let request = request(entry);
             if self.prints_results {
                 _ = Stream::Stdout.write(&json::line(&request.results()));
             }

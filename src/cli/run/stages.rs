@@ -45,6 +45,8 @@ pub struct Stages {
 struct Done {
     key: u64,
     is_of_dispatch: bool,
+    /// If not, it was only checked for varying and unset values.
+    has_workgroups: bool,
     /// `None` after a failure of ours.
     rehearsed: Option<Rehearsed>,
 }
@@ -112,7 +114,9 @@ impl Stages {
     }
 
     fn start(&mut self, stage: Arc<Stage>, dispatch: Option<Dispatch>, test: Option<String>) {
-        if !stage.record.is_rehearsed {
+        let has_workgroups = stage.record.is_rehearsed;
+        let is_followed = stage.record.is_followed && dispatch.is_none();
+        if !has_workgroups && !is_followed {
             return;
         }
         *self.pending.entry(stage.record.key).or_default() += 1;
@@ -123,10 +127,23 @@ impl Stages {
                 let module = Module::parse(&std::fs::read(&stage.code).ok()?, Vec::with_capacity).ok()?;
                 let setup = stage.record.setup();
                 let request = Request { supposed_size, ..stage.record.request(&module, &setup, dispatch.as_ref()) };
-                Rehearsed::of(&stage.devices, &request, || Context { test, ..stage.record.context.clone() })
+                let context = || Context { test: test.clone(), ..stage.record.context.clone() };
+                let mut rehearsed = match has_workgroups {
+                    true => Rehearsed::of(&stage.devices, &request, context)?,
+                    false => Rehearsed { coverage: Coverage::Whole, findings: Vec::new() },
+                };
+                if is_followed {
+                    rehearsed.findings.extend(rehearsals::follow(&stage.devices, &request, context));
+                }
+                Some(rehearsed)
             };
             let rehearsed = catch_unwind(AssertUnwindSafe(rehearse)).ok().flatten();
-            _ = sender.send(Done { key: stage.record.key, is_of_dispatch: dispatch.is_some(), rehearsed });
+            _ = sender.send(Done {
+                key: stage.record.key,
+                is_of_dispatch: dispatch.is_some(),
+                has_workgroups,
+                rehearsed,
+            });
         });
     }
 
@@ -171,14 +188,16 @@ impl Stages {
         let context = |key| self.stages[key].record.context.clone();
         let interrupted = coverage.keys().filter_map(|key| Finding::unrehearsed(Reason::Interrupted, context(key)));
         let mut findings = Vec::from_iter(interrupted);
-        for &Done { key, ref rehearsed, .. } in &self.done {
+        for &Done { key, has_workgroups, ref rehearsed, .. } in &self.done {
             let Some(rehearsed) = rehearsed else {
                 let notice = Finding::notice(notices::INTERNAL_ERROR, "a rehearsal failed".into());
                 outcome.add(Finding { context: self.stages[&key].record.context.clone(), ..notice });
                 continue;
             };
-            let known = coverage.entry(key).or_insert(rehearsed.coverage);
-            *known = rehearsed.coverage.max(*known);
+            if has_workgroups {
+                let known = coverage.entry(key).or_insert(rehearsed.coverage);
+                *known = rehearsed.coverage.max(*known);
+            }
             findings.extend(rehearsed.findings.iter().cloned().map(|finding| {
                 if !is_about_guard(&finding) || !self.fills_workgroups(key, &finding) {
                     return finding;

@@ -63,7 +63,7 @@ fn of_complaint(complaint: &Complaint, subject: &Subject) -> Finding {
     if let Some((module, instruction)) = subject.module.zip(instruction) {
         let sources = SourceMap::new(module);
         let with_line = place_of(module, instruction).filter(|&place| sources.locate(place).is_some());
-        finding.locate((with_line.unwrap_or(Place::Instruction(instruction.at)), None), module, &sources);
+        finding.locate((with_line.unwrap_or(Place::Instruction(instruction.at)), None, None), module, &sources);
     }
     finding
 }

@@ -208,7 +208,7 @@ impl Creation<'_> {
         if !is_rehearsed && (stage.has_workgroups() || stage == Stage::RAY_GENERATION) {
             hand_over(module);
         }
-        if is_rehearsed || self.device.instance.hands_over_all {
+        if self.device.instance.rehearses || self.device.instance.hands_over_all {
             checked.watch = Some(Watch::of(self.device, module, entry, &setup, checked.context(), self.outbox));
         }
         checked

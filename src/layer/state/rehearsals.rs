@@ -16,7 +16,7 @@ use crate::os::current_test;
 use crate::rehearsal::Dispatch;
 use crate::report::{Context, Hash};
 use crate::rules::fit::Surroundings;
-use crate::rules::{Judge, StageSetup, able_to_run, rehearsed};
+use crate::rules::{Judge, StageSetup, able_to_run, flow, rehearsed};
 use crate::spirv::Module;
 
 const MAX_DISPATCHES: usize = 4;
@@ -99,6 +99,7 @@ impl Watch {
             devices,
             uses_heaps: setup.uses_heaps,
             is_rehearsed: setup.is_rehearsed,
+            is_followed: device.instance.rehearses,
         };
         let own = match channel::joined() {
             // The channel counts what is lost.
@@ -177,7 +178,11 @@ impl Watch {
         let able = able_to_run(device.panel(), module);
         let mut judge = Judge::new(&able, device.instance.reporter.floor());
         let setup = stage.setup();
-        rehearsed::rehearse(&mut judge, &stage.request(module, &setup, dispatch));
+        let request = stage.request(module, &setup, dispatch);
+        rehearsed::rehearse(&mut judge, &request);
+        if dispatch.is_none() {
+            flow::check(&mut judge, &request);
+        }
         device.instance.reporter.deliver(judge.into_faults(), outbox, || Scene {
             context: stage.context.clone(),
             module: Some(module),

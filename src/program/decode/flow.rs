@@ -228,7 +228,7 @@ impl<'m> Decoder<'m> {
             }
         };
         self.note_need(selector);
-        if let Some(number) = self.constant_in(selector) {
+        if let Some(number) = self.deciding_constant(selector) {
             let taken = ways.iter().position(|&(case, _)| case == number.bits).unwrap_or(ways.len() - 1);
             ways = vec![ways[taken]];
         }

@@ -15,7 +15,9 @@ use memory::Pointer;
 
 use super::scalar::{self, Format, Operation};
 use super::types::{Laid, Leaf, Shape, Types};
-use super::{Action, Hazard, Initial, Number, Pair, Program, Register, Step, UNKNOWN, Undecodable, ZERO, loops};
+use super::{
+    Action, Hazard, Initial, Number, Pair, Program, Register, Step, UNDEFINED, UNKNOWN, Undecodable, ZERO, loops,
+};
 use crate::spirv::{EntryPoint, ExecutionModel, Id, Instruction, Language, Module, Offset, Op, Specialization};
 
 /// Bounds the instructions, registers and steps together, and so the time and memory of decoding.
@@ -50,6 +52,9 @@ struct Decoder<'m> {
     is_task: bool,
     /// The language may work out both sides of `?:`, `&&` and `||`.
     is_eager: bool,
+    /// A constant that is not sure decides no branch, and shares its register with no other. Nothing is
+    /// folded with `OpUndef`.
+    keeps_all_ways: bool,
     work: usize,
 }
 
@@ -59,6 +64,17 @@ pub fn decode<'m>(
     entry: &EntryPoint,
     specialization: &Specialization,
     guesses_defaults: bool,
+) -> Decoded<(Program, Types<'m>)> {
+    decode_ways(module, entry, specialization, guesses_defaults, false)
+}
+
+/// With `keeps_all_ways`, the program also has the code that other values of such a constant would run.
+pub fn decode_ways<'m>(
+    module: &'m Module,
+    entry: &EntryPoint,
+    specialization: &Specialization,
+    guesses_defaults: bool,
+    keeps_all_ways: bool,
 ) -> Decoded<(Program, Types<'m>)> {
     let registers = [Number::sure(0), Number::UNKNOWN, Number::UNKNOWN].map(Initial::Constant).into();
     let mut decoder = Decoder {
@@ -75,6 +91,7 @@ pub fn decode<'m>(
         is_in_function: false,
         is_task: entry.model == Some(ExecutionModel::TaskEXT),
         is_eager: matches!(module.language(), Some(Language::Hlsl | Language::Wgsl)),
+        keeps_all_ways,
         work: 0,
     };
     // Growing these by steps would copy them many times.
@@ -237,6 +254,9 @@ impl<'m> Decoder<'m> {
     }
 
     fn intern(&mut self, number: Number) -> Register {
+        if self.keeps_all_ways && !number.is_sure {
+            return self.new_constant(number);
+        }
         self.constants.get(&number).copied().unwrap_or_else(|| {
             let register = self.new_constant(number);
             self.constants.insert(number, register);
@@ -250,6 +270,11 @@ impl<'m> Decoder<'m> {
 
     fn constant_in(&self, register: Register) -> Option<Number> {
         self.program.constant(register)
+    }
+
+    /// The constant in a register, if a branch or a choice may be settled by it.
+    fn deciding_constant(&self, register: Register) -> Option<Number> {
+        self.constant_in(register).filter(|number| number.is_sure || !self.keeps_all_ways)
     }
 
     /// The bits of both halves, and whether they are sure.
@@ -305,7 +330,8 @@ impl<'m> Decoder<'m> {
         let mut values = [0; 4];
         let mut is_sure = true;
         for (value, &pair) in values.iter_mut().zip(operands) {
-            let Some(constant) = self.wide_constant(pair) else {
+            let Some(constant) = self.wide_constant(pair).filter(|_| !self.keeps_all_ways || pair[0] != UNDEFINED)
+            else {
                 return self.emit(Action::Compute { operation, of, to }, operands, to.is_wide());
             };
             *value = constant.0;
@@ -330,7 +356,7 @@ impl<'m> Decoder<'m> {
     }
 
     fn select(&mut self, condition: Register, if_true: Register, if_false: Register) -> Register {
-        let Some(number) = self.constant_in(condition) else {
+        let Some(number) = self.deciding_constant(condition) else {
             return self.emit(Action::Select, &[condition, if_true, if_false].map(|register| [register, ZERO]), false)
                 [0];
         };

@@ -12,6 +12,7 @@ use super::names::key_of;
 use super::second::Identity;
 use crate::report::repository::Repository;
 use crate::report::{Context, Finding, Hash};
+use crate::rules::flow;
 use crate::rules::rehearsed::witnesses;
 
 /// A module that was checked, or with a variant one of its stages.
@@ -114,7 +115,7 @@ impl<'a> Survey<'a> {
 
     pub fn standing(&self, entry @ Entry { identity, terms }: &Entry) -> Standing {
         let (reach, rule) = (self.reach, &identity.rule);
-        let is_witness = witnesses::is_finding(&rule.id);
+        let is_witness = witnesses::is_finding(&rule.id) || flow::is_finding(&rule.id);
         let is_in_reach = reach.is_whole
             && terms.is_of(reach.command)
             && terms.targets.iter().all(|name| reach.targets.contains(name))

@@ -9,9 +9,6 @@ use crate::rules::catalogue::rules;
 use crate::spirv::{Id, Module, Op};
 
 rules! {
-    pub(super) UNINITIALIZED: Warning ["SPIRVET-uninitialized-value"]
-        "A value is used before anything has set it. Some drivers give zero, and others what a register last held."
-        "Give the variable a value where it is declared.";
     pub(super) DEPENDS_ON_SIZE: Warning ["SPIRVET-result-depends-on-subgroup-size"]
         "On one input, a workgroup stores other values at one subgroup size than at another, by more than rounding \
          explains. Often it takes a subgroup to have 32 lanes, or to be the whole workgroup."

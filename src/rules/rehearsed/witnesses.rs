@@ -3,10 +3,11 @@
 use std::cell::OnceCell;
 
 use super::circumstances::{Circumstances, ranges};
-use super::results::{DEPENDS_ON_SIZE, UNINITIALIZED};
+use super::results::DEPENDS_ON_SIZE;
 use crate::program::Part;
 use crate::rehearsal::{Dispatch, Fault, Party, Rehearsal, Split, Way, Witness};
 use crate::rules::catalogue::{Citation, rules};
+use crate::rules::flow::UNINITIALIZED;
 use crate::rules::subgroups::hazards::LANE_OUT_OF_RANGE;
 use crate::rules::{Claim, Severity};
 use crate::spirv::{Id, Module, Offset, Place, SourceMap};
@@ -25,7 +26,7 @@ rules! {
         "Only some invocations of a workgroup reach a barrier; those that have returned count as missing. Some GPUs hang \
          there. It is `info` where a guessed input split the invocations, unless that is a guard on the global index."
         "Let every invocation reach the barrier, and put the condition around the work alone.";
-    pub(super) INDEX: Warning ["SPIRVET-index-out-of-range"]
+    pub(in crate::rules) INDEX: Warning ["SPIRVET-index-out-of-range"]
         "An index lies outside an array in workgroup memory, an invocation's own array, or a mesh shader's output. A read \
          whose value is then dropped is a warning on phones, where it has lost the device, and `info` elsewhere."
         "Size the array for every subgroup size and constant that the shader may get, or bound the index.";

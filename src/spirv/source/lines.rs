@@ -23,6 +23,7 @@ const DEBUG_LINE: u32 = 103;
 const DEBUG_NO_LINE: u32 = 104;
 
 const MAX_WRAPPERS: usize = 8;
+const LINES_OF_FUNCTION: usize = 2000;
 const LEADING_LINES: u32 = 16;
 
 /// What a finding points at.
@@ -49,6 +50,13 @@ pub enum Place {
 impl Place {
     pub fn global(id: Id) -> Self {
         Self::Global { id, member: None, used_at: None }
+    }
+
+    /// A global variable, or a function's.
+    pub fn of_variable(module: &Module, id: Id) -> Self {
+        let is_it = |found: &Instruction| found.is(Op::Variable) && found.word(2) == id;
+        let local = module.definition(id).is_none().then(|| module.function_instructions().find(is_it)).flatten();
+        local.map_or(Self::global(id), |found| Self::Instruction(found.at))
     }
 
     /// The instruction to show when there is no line.
@@ -122,6 +130,9 @@ impl<'m> SourceMap<'m> {
                 let needed_at = *self.first_need.get(&self.module.instruction(at).word(1))?;
                 self.at(self.position(needed_at)?, None, "first needed here")
             }
+            Place::Instruction(at) if at >= self.module.body && self.module.instruction(at).is(Op::Variable) => {
+                self.locate_local(at)
+            }
             Place::Instruction(at) => self.at(self.position(at)?, None, ""),
             Place::Global { id, member, used_at } => self.locate_global(id, member, used_at),
             Place::WorkgroupSize { at, function } => {
@@ -131,6 +142,25 @@ impl<'m> SourceMap<'m> {
                 self.at(*self.declared.get(&function)?, self.module.name(function, None), "in this entry point")
             }
         }
+    }
+
+    /// A function's variables all stand at its top, so the text has to tell where one is declared: on the last line up
+    /// to its first use that looks like a declaration.
+    fn locate_local(&self, at: Offset) -> Option<SourceLine> {
+        let (_, function) = self.functions[..self.functions.partition_point(|&(start, _)| start <= at)].last()?;
+        let (file, first) = self.declared.get(function).copied().or(self.position(at))?;
+        let id = self.module.instruction(at).word(2);
+        let find = |name: String| {
+            let mut rest = self.module.instructions_from(at).take_while(|found| !found.is(Op::FunctionEnd));
+            let used = rest.find(|found| !found.is(Op::Variable) && found.used_ids().any(|used| used == id))?;
+            let (_, last) = self.position(used.at).filter(|position| position.0 == file)?;
+            let path = self.module.string(file)?;
+            let mut lines = (first..=last).rev().take(LINES_OF_FUNCTION);
+            let line =
+                lines.find(|&line| self.text.line(&path, line).is_some_and(|line| declares(&line.code, &name)))?;
+            self.at((file, line), Some(name), "declared here")
+        };
+        self.module.name(id, None).and_then(find).or_else(|| self.at((file, first), None, "declared in this function"))
     }
 
     fn locate_global(&self, id: Id, member: Option<(Id, u32)>, used_at: Option<Offset>) -> Option<SourceLine> {
@@ -367,5 +397,19 @@ fn capability_of_type(scalar: Type) -> Option<Capability> {
         Type::Float { width: 16 } => Some(Capability::Float16),
         Type::Float { width: 64 } => Some(Capability::Float64),
         _ => None,
+    }
+}
+
+/// Whether a line has a name after a type, or in a list that starts with one.
+fn declares(code: &str, name: &str) -> bool {
+    let Some(start) = find_identifier(code, name) else { return false };
+    let before = code[..start].trim_end();
+    let is_word = |word: &str| {
+        word.chars().all(|c| c.is_alphanumeric() || c == '_') && !["", "return", "else", "case"].contains(&word)
+    };
+    let mut words = before.split_whitespace();
+    match before.ends_with(',') {
+        true => words.next().is_some_and(is_word) && before.matches('(').count() == before.matches(')').count(),
+        false => before.rsplit([' ', '\t', '(', ';', '{']).next().is_some_and(is_word),
     }
 }

@@ -6,6 +6,7 @@ mod cooperative;
 mod features;
 pub mod fit;
 mod float_controls;
+pub mod flow;
 mod graphics;
 mod guided;
 mod hazards;
@@ -157,6 +158,11 @@ tables! {
     races_at_guessed_addresses: guided::guessed_addresses,
     unwritten_values: outflow::unwritten,
     results_at_each_size: outflow::sizes,
+    varying_indices: flow::indices_of_descriptors,
+    divergent_derivatives: flow::derivatives,
+    unset_values: flow::unset_values,
+    unwritten_outputs: flow::outputs,
+    constant_overruns: flow::ranges,
     subgroup_hazards: hazards::of_subgroups,
     large_private_variables: private_memory::cases,
     workgroup_hazards: hazards::of_workgroups,
