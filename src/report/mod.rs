@@ -20,6 +20,7 @@ mod collection;
 pub mod comments;
 #[cfg(feature = "cli")]
 mod gaps;
+#[cfg(feature = "cli")]
 pub mod github;
 #[cfg(feature = "cli")]
 pub mod junit;
