@@ -146,15 +146,15 @@ impl Machine<'_> {
             _ => self.step_for_either(inquiry, step, running)?,
         }
         match action {
-            Action::Compute { of: Format { class: Class::Float, .. }, .. } => {
-                if self.registers[step.to[0]].marks.as_same().is_none_or(|it| it & (crossed | rounded) == crossed) {
-                    self.remark(
-                        step,
-                        running,
-                        &first.bits,
-                        |[own, _]| if own & crossed != 0 { own | rounded } else { own },
-                    );
-                }
+            Action::Compute { of: Format { class: Class::Float, .. }, .. }
+                if self.registers[step.to[0]].marks.as_same().is_none_or(|it| it & (crossed | rounded) == crossed) =>
+            {
+                self.remark(
+                    step,
+                    running,
+                    &first.bits,
+                    |[own, _]| if own & crossed != 0 { own | rounded } else { own },
+                );
             }
             Action::Gather => {
                 self.note_work(&first, running);
