@@ -1,9 +1,9 @@
 //! What varies between invocations, and what was never set, in a stage of any kind.
 //!
-//! One [walk](walk) over the blocks turns a [`Program`] into a [graph](graph) with a node for each scalar, and gives
+//! One [walk] over the blocks turns a [`Program`] into a [graph] with a node for each scalar, and gives
 //! each block its path: the condition under which it runs, as a [decision diagram](diagrams) over comparisons. The
 //! walk notes every place that may be at fault. Then variation [spreads](spread) forwards and liveness backwards, and
-//! the [verdicts](verdicts) judge those places.
+//! the [verdicts] judge those places.
 //!
 //! The invariant: whatever is unknown counts as uniform and as written, so each fault has a source that can be named.
 

@@ -1,6 +1,6 @@
 //! A stage of any kind as scalar steps on registers, in blocks that are in structured order.
 //!
-//! [`decode`] inlines every call, splits every value into scalars of up to 32 bits, folds constants, and drops the
+//! [`decode()`] inlines every call, splits every value into scalars of up to 32 bits, folds constants, and drops the
 //! blocks that no live edge reaches. A reader may rely on this:
 //!
 //! - A construct's blocks come before its continue target, and that before its merge. An edge leads backwards only to

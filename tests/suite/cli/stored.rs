@@ -135,3 +135,13 @@ fn running_out_of_memory_is_status_2() {
     resize(&folder, "known.json", 255 << 20);
     assert_has(&with_little_memory(&folder, "check a.spv --baseline known.json").stderr, &["not enough memory"]);
 }
+
+#[test]
+fn saved_surroundings_hold_in_every_key() {
+    let folder = tempfile::tempdir().unwrap();
+    let source = "layout(binding = 0) uniform U { vec4 u; }; layout(location = 0) in vec4 a;
+        layout(location = 0) out vec4 b; void main() { b = a + u; }";
+    crate::support::shaders::write(&folder.path().join("a.spv"), &crate::support::shaders::glsl("vert", source));
+    std::fs::write(folder.path().join("spirvet.toml"), include_str!("../fixtures/surroundings.toml")).unwrap();
+    assert_eq!(found(&folder, "", 1), ["06817 anywhere", "07990 anywhere", "08733 anywhere", "08773 anywhere"]);
+}
