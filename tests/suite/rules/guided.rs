@@ -79,7 +79,7 @@ pub fn guards() -> Vec<Case> {
         ),
         (
             INDEX,
-            "if (gl_WorkGroupID.x * 64 + me < count / 4) $[me] = 1; barrier(); data[0] = few[0];",
+            "if (gl_WorkGroupID.x * 64 + me < count / 4) $[me] = 1; barrier(); data[0] = $[0];",
             ["few", "s"],
             "`count` = 256",
         ),
