@@ -5,7 +5,7 @@
 //! is renamed into place whole, and carries a checksum. Whatever goes wrong here, the work is simply done again.
 
 use std::fs::File;
-use std::io::{Read, Write};
+use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -20,7 +20,7 @@ use crate::os;
 /// Each is trimmed by itself, so that a small run need not list the whole cache.
 const SHELVES: usize = 16;
 const SHELF_BYTES: u64 = 16 << 20;
-const MAX_ENTRY_BYTES: u64 = SHELF_BYTES / 4;
+const MAX_ENTRY_MEBIBYTES: u64 = (SHELF_BYTES / 4) >> 20;
 /// What the smallest file takes on a disk.
 const BLOCK_BYTES: u64 = 4096;
 /// A process trims a shelf when it first adds to it, and again after adding this much.
@@ -66,7 +66,7 @@ impl Stamp {
 
 /// `None` for a file that is unreadable, or too large to be worth it.
 pub fn hash_of_file(path: &Path) -> Option<u128> {
-    read_entry(&File::open(path).ok()?).map(|bytes| xxh3_128(&bytes))
+    os::files::read_at_most(path, MAX_ENTRY_MEBIBYTES).ok().map(|bytes| xxh3_128(&bytes))
 }
 
 /// Where the answer to one question is kept.
@@ -113,12 +113,6 @@ struct Cache {
     added: [AtomicU64; SHELVES],
 }
 
-fn read_entry(file: &File) -> Option<Vec<u8>> {
-    let mut bytes = Vec::new();
-    file.take(MAX_ENTRY_BYTES + 1).read_to_end(&mut bytes).ok()?;
-    (bytes.len() as u64 <= MAX_ENTRY_BYTES).then_some(bytes)
-}
-
 /// It takes in the key, so an entry under another's name is damaged too.
 fn checksum(key: Key, answer: &[u8]) -> [u8; 16] {
     xxh3_128_with_seed(answer, key.0 as u64).to_le_bytes()
@@ -146,7 +140,7 @@ impl Cache {
         let path = self.path(key);
         // Opening a pipe would block.
         let modified = path.metadata().ok().filter(|found| found.is_file())?.modified().ok()?;
-        let mut answer = read_entry(&File::open(&path).ok()?)?;
+        let mut answer = os::files::read_at_most(&path, MAX_ENTRY_MEBIBYTES).ok()?;
         let stated = answer.split_off(answer.len().checked_sub(size_of::<u128>())?);
         if modified.elapsed().is_ok_and(|age| age > USE_GRAIN) {
             _ = File::options().write(true).open(&path).and_then(|file| file.set_modified(SystemTime::now()));
@@ -157,7 +151,7 @@ impl Cache {
     fn write(&self, key: Key, answer: &[u8]) -> std::io::Result<()> {
         let entry = [answer, &checksum(key, answer)].concat();
         let (bytes, (shelf, added)) = ((entry.len() as u64).next_multiple_of(BLOCK_BYTES), self.shelf(key));
-        if bytes > MAX_ENTRY_BYTES {
+        if bytes > MAX_ENTRY_MEBIBYTES << 20 {
             return Ok(());
         }
         os::files::write_harmlessly(|| {

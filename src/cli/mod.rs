@@ -8,6 +8,7 @@ mod explain;
 mod init;
 mod install;
 mod library;
+mod once;
 mod outcome;
 mod probe;
 mod progress;

@@ -1,13 +1,10 @@
 //! What `check` and `run` share of rehearsing: its options, and making one account of many stages.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::sync::{Arc, OnceLock};
-
-use parking_lot::Mutex;
-use serde::Serialize;
-use xxhash_rust::xxh3::xxh3_128;
+use std::sync::Arc;
 
 use super::cache;
+use super::once::Answers;
 use crate::device::Device;
 use crate::report::{Context, Finding};
 use crate::rules::rehearsed::{self, Coverage, Request};
@@ -42,25 +39,17 @@ pub struct Rehearsed {
 
 impl Rehearsed {
     pub fn of(devices: &[Arc<Device>], request: &Request, context: impl FnOnce() -> Context) -> Option<Self> {
+        static REHEARSED: Answers<Option<(Coverage, Vec<Fault>)>> = Answers::new();
         let digests = Vec::from_iter(devices.iter().map(|device| device.digest()));
         let question = ("rehearsal", request.module.hash(), request, digests);
         let rehearse = || {
             let mut judge = Judge::new(devices, Severity::Info);
             Some((rehearsed::rehearse(&mut judge, request)?, judge.into_faults()))
         };
-        let (coverage, faults) = once(&question, || cache::recall(|| Some(&question), rehearse, Option::is_some))?;
+        let (coverage, faults) =
+            REHEARSED.once(&question, || cache::recall(|| Some(&question), rehearse, Option::is_some))?;
         Some(Self { coverage, findings: Finding::all_of(faults, context, request.module) })
     }
-}
-
-type Answer = Option<(Coverage, Vec<Fault>)>;
-
-/// Builds often hold one module under several names. A thread that meets it meanwhile waits for the answer.
-fn once(question: &impl Serialize, work: impl FnOnce() -> Answer) -> Answer {
-    static ANSWERS: Mutex<BTreeMap<u128, Arc<OnceLock<Answer>>>> = Mutex::new(BTreeMap::new());
-    let Ok(question) = serde_json::to_vec(question) else { return work() };
-    let answer = ANSWERS.lock().entry(xxh3_128(&question)).or_default().clone();
-    answer.get_or_init(work).clone()
 }
 
 /// A smaller module takes less time than an entry of the cache.
@@ -68,15 +57,17 @@ const MIN_CACHED_WORDS: usize = 4096;
 
 /// What varies in a stage of any kind, and what it never sets. A stage that is left out gets a notice.
 pub fn follow(devices: &[Arc<Device>], request: &Request, context: impl FnOnce() -> Context) -> Vec<Finding> {
-    let digests = || Vec::from_iter(devices.iter().map(|device| device.digest()));
+    static FOLLOWED: Answers<Vec<Fault>> = Answers::new();
+    let digests = Vec::from_iter(devices.iter().map(|device| device.digest()));
+    let question = ("flow", request.module.hash(), request, digests);
     let is_large = request.module.words().len() >= MIN_CACHED_WORDS;
-    let question = || is_large.then(|| ("flow", request.module.hash(), request, digests()));
     let check = || {
         let mut judge = Judge::new(devices, Severity::Info);
         flow::check(&mut judge, request);
         judge.into_faults()
     };
-    let findings = Finding::all_of(cache::recall(question, check, |_| true), context, request.module);
+    let faults = FOLLOWED.once(&question, || cache::recall(|| is_large.then_some(&question), check, |_| true));
+    let findings = Finding::all_of(faults, context, request.module);
     findings.into_iter().map(|finding| Finding { is_of_flow: true, ..finding }).collect()
 }
 

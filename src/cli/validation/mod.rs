@@ -8,14 +8,13 @@ mod complaint;
 mod findings;
 mod validator;
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 pub use findings::{Subject, finding};
-use foldhash::HashMap;
-use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use validator::Validator;
 
+use super::once::Answers;
 use super::outcome::Outcome;
 use super::project::Project;
 use crate::settings::NO_VALIDATE;
@@ -58,8 +57,7 @@ pub struct Complaint {
 /// The tool, and its verdicts so far.
 pub struct Validation {
     validator: Validator,
-    /// By the hash of the code.
-    verdicts: Mutex<HashMap<u64, Arc<OnceLock<Verdict>>>>,
+    verdicts: Answers<Verdict>,
 }
 
 /// Whether a command validates.
@@ -78,7 +76,7 @@ impl Plan {
             return Ok(Self::LeftOut);
         }
         match Validator::find() {
-            Ok(validator) => Ok(Self::Ready(Arc::new(Validation { validator, verdicts: Mutex::default() }))),
+            Ok(validator) => Ok(Self::Ready(Arc::new(Validation { validator, verdicts: Answers::new() }))),
             Err(cause) if is_wanted.is_some() => Err(format!("validation is required, but {cause}; {HOW_TO_GET_ONE}")),
             Err(cause) => Ok(Self::Impossible(cause)),
         }
@@ -96,9 +94,9 @@ impl Plan {
                 format!("SPIR-V's own rules were not checked, because {cause}; {HOW_TO_GET_ONE}")
             }
             Self::Ready(validation) => {
-                let verdicts = validation.verdicts.lock();
+                let verdicts = validation.verdicts.all();
                 let is_whole = |verdict: &&Verdict| matches!(verdict, Verdict::Valid | Verdict::Invalid(_));
-                let whole = verdicts.values().filter_map(|verdict| verdict.get()).filter(is_whole).count();
+                let whole = verdicts.iter().flatten().filter(is_whole).count();
                 outcome.validates = whole == verdicts.len();
                 let part = if outcome.validates { String::new() } else { format!("{whole} of ") };
                 let all = counted(verdicts.len(), "distinct module");
@@ -112,7 +110,6 @@ impl Plan {
 impl Validation {
     /// Runs the tool once for equal code, however many threads ask.
     pub fn verdict(&self, code: &[u8]) -> Verdict {
-        let slot = self.verdicts.lock().entry(hash_of(code)).or_default().clone();
-        slot.get_or_init(|| self.validator.verdict(code)).clone()
+        self.verdicts.once(&hash_of(code), || self.validator.verdict(code))
     }
 }
