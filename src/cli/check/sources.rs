@@ -10,7 +10,7 @@ use super::checker::{Checker, Part};
 use super::paths::{Input, Kind};
 use super::{Verdict, unchecked};
 use crate::cli::project::{Pipeline, Project};
-use crate::cli::sources::{self, Compiled, Compilers, Define, Failure, Language, Recipe, Source};
+use crate::cli::sources::{self, Compilers, Define, Failure, Language, Recipe, Source};
 use crate::report::{Context, Finding};
 use crate::rules::notices;
 use crate::text::{self, counted};
@@ -20,6 +20,8 @@ pub struct Sources {
     compilers: Compilers,
     /// All that the sources include, with their links resolved.
     pub included: BTreeSet<PathBuf>,
+    /// The same for each source, whatever `#if` leaves out.
+    includes: BTreeMap<PathBuf, BTreeSet<PathBuf>>,
     /// Those with no entry point, which are checked only as part of another.
     headers: Vec<PathBuf>,
     without_variants: usize,
@@ -43,7 +45,11 @@ impl Sources {
             Some((path.clone(), (Source::read(&path).ok()?, options)))
         };
         let all = BTreeMap::from_iter(paths.filter_map(read));
-        let included = all.values().flat_map(|(source, options)| source.includes(&options.include).files).collect();
+        let scan = |(source, options): &(Source, sources::Options)| {
+            (source.path.clone(), source.includes(&options.include).files)
+        };
+        let includes = BTreeMap::from_iter(all.values().map(scan));
+        let included = includes.values().flatten().cloned().collect();
         let (mut headers, mut without_variants) = (Vec::new(), 0);
         inputs.retain(|input| {
             let Some((source, options)) = input.as_ref().ok().and_then(|(path, _)| all.get(path)) else { return true };
@@ -69,6 +75,7 @@ impl Sources {
             flags,
             compilers: Compilers::default(),
             included,
+            includes,
             headers,
             without_variants,
             files_read: Mutex::default(),
@@ -106,9 +113,10 @@ impl Sources {
             let label =
                 Vec::from_iter(entry.filter(|_| entries.len() > 1).map(String::from).into_iter().chain(defines));
             let label = if label.is_empty() { String::new() } else { format!(" [{}]", label.join(" ")) };
-            let Compiled { module, files_read } =
+            let module =
                 self.compilers.compile(&source, &job.recipe).map_err(|failure| notice(failure, path, &label))?;
-            self.files_read.lock().extend(files_read);
+            let included = self.includes.get(path).into_iter().flatten().cloned();
+            self.files_read.lock().extend(included.chain(sources::files_named_in(&module)));
             // A pipeline for an entry point that the source lacks goes to every module, so that it is reported.
             let takes = |pipeline: &Pipeline| {
                 let is_for_other =

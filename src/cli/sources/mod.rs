@@ -1,7 +1,7 @@
 //! From shader sources to modules, always with debug information.
 //!
 //! A source has one [`Recipe`] for each module that it makes. The result of [`Compilers::compile`] depends only on the
-//! source's path, the recipe, the compiler and the files that it lists as read.
+//! source's path, the recipe, the compiler and the files that the source may include.
 
 mod external;
 mod file_names;
@@ -11,7 +11,7 @@ mod stage;
 mod wgsl;
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 pub use external::Compilers;
 pub use options::{Define, Identifier, Options, Version};
@@ -19,7 +19,7 @@ pub use source::{Language, Source, is_source};
 pub use stage::Stage;
 pub use wgsl::override_keys;
 
-use super::cache::Key;
+use super::cache::{self, Key};
 use crate::spirv::{self, Module, Op};
 
 /// All that decides how a source becomes one module.
@@ -35,12 +35,6 @@ pub struct Recipe {
     pub stage: Option<Stage>,
     /// The values of WGSL's `override`s, by name or id.
     pub overrides: BTreeMap<String, f64>,
-}
-
-pub struct Compiled {
-    pub module: Module,
-    /// The source and what it includes, with their links resolved. An include that `#if` leaves out is among them.
-    pub files_read: BTreeSet<PathBuf>,
 }
 
 pub enum Failure {
@@ -104,27 +98,25 @@ impl Source {
 }
 
 impl Compilers {
-    pub fn compile(&self, source: &Source, recipe: &Recipe) -> Result<Compiled, Failure> {
+    pub fn compile(&self, source: &Source, recipe: &Recipe) -> Result<Module, Failure> {
         let inputs = std::cell::LazyCell::new(|| source.possible_inputs(&recipe.include));
         let key = Key::of(|| {
             let (folder, compiler) = (std::env::current_dir().ok()?, self.identity(source.language)?);
             Some(("source", folder, &source.path, format!("{recipe:?}"), compiler, inputs.as_ref()?))
         });
-        let known = key.and_then(Key::read).and_then(|code| Module::parse(&code, Vec::with_capacity).ok());
-        let key = key.filter(|_| known.is_none());
-        let module = known.map_or_else(|| self.at_lowest_version(source, recipe), Ok)?;
-        let mut files_read = source.includes(&recipe.include).files;
-        // A macro may name an include, which only the compiler sees.
-        let named = module.source_files().map(PathBuf::from).chain([source.path.clone()]);
-        files_read.extend(named.filter_map(|file| Path::canonicalize(&file).ok()));
+        if let Some(known) = key.and_then(Key::read).and_then(|code| Module::parse(&code, Vec::with_capacity).ok()) {
+            return Ok(known);
+        }
+        let module = self.at_lowest_version(source, recipe)?;
         if let Some((key, inputs)) = key.and_then(|key| Some((key, inputs.as_ref()?))) {
             let foreseen = BTreeSet::from_iter(inputs.keys().filter_map(|file| file.canonicalize().ok()));
             // A file may have been saved while the compiler ran.
-            if files_read.is_subset(&foreseen) && source.possible_inputs(&recipe.include).as_ref() == Some(inputs) {
+            let is_unchanged = inputs.iter().all(|(file, &hash)| cache::hash_of_file(file) == Some(hash));
+            if is_unchanged && files_named_in(&module).all(|file| foreseen.contains(&file)) {
                 key.write(module.bytes());
             }
         }
-        Ok(Compiled { module, files_read })
+        Ok(module)
     }
 
     /// Of several failures, the one at the highest version has no complaint about the version.
@@ -147,6 +139,11 @@ impl Compilers {
         }
         result.expect("a version was tried")
     }
+}
+
+/// What the compiler says that it has read, with the links resolved. It alone sees an include that a macro names.
+pub fn files_named_in(module: &Module) -> impl Iterator<Item = PathBuf> {
+    module.source_files().filter_map(|file| std::fs::canonicalize(PathBuf::from(file)).ok())
 }
 
 fn versions_to_try(language: Language, recipe: &Recipe) -> Vec<Version> {
@@ -179,7 +176,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_files_read_have_the_includes_of_includes() {
+    fn the_includes_of_includes_are_found() {
         let folder = tempfile::tempdir().unwrap();
         let files = [
             ("a.comp", "#version 450\n#include \"b.h\"\n// #include \"d.h\"\nvoid main() {}\n"),
@@ -191,9 +188,9 @@ mod tests {
             std::fs::write(folder.path().join(name), text).unwrap();
             folder.path().join(name).canonicalize().unwrap()
         });
-        let recipe = Recipe { stage: Some(stage::COMPUTE), ..Recipe::default() };
-        let compiled = Compilers::default().compile(&Source::read(&paths[0]).unwrap(), &recipe).ok().unwrap();
-        assert_eq!(Vec::from_iter(compiled.files_read), paths[..3]);
+        let source = Source::read(&paths[0]).unwrap();
+        assert_eq!(Vec::from_iter(source.includes(&[]).files), paths[1..3]);
+        assert_eq!(Vec::from_iter(source.possible_inputs(&[]).unwrap().into_keys()), paths[..3]);
     }
 
     #[test]

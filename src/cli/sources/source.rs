@@ -215,7 +215,8 @@ impl Source {
                     directives(&code, "include").all(|rest| rest.starts_with(['"', '<'])).then_some(())?;
                     let named = included_names(&code, self.language);
                     names.extend(named.into_iter().flat_map(|name| [name.replace('_', "-"), name]));
-                    places.insert(folder);
+                    // A link's includes may lie beside it, or beside its target.
+                    places.extend([folder, file.canonicalize().ok()?.parent()?.into()]);
                 }
             }
             let found = places.iter().flat_map(|folder| names.iter().map(|name| folder.join(name)));
