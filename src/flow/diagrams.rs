@@ -3,6 +3,9 @@
 //! Equal conditions are the same [`Condition`]. An atom is a node of the graph, and the newest is tested first, so
 //! that entering and leaving a branch takes a few steps however long the path is. Once the budget is spent, every
 //! operation returns at once, with a result that means nothing.
+//!
+//! No crate fits. OxiDD starts threads for each manager, which costs more than most stages do, and it limits nodes but
+//! not work. biodivine-lib-bdd fixes its variables beforehand, and copies a whole diagram in each operation.
 
 use foldhash::HashMap;
 
