@@ -12,7 +12,7 @@ use super::rehearsed::{Reason, Request};
 use super::{Claim, Judge, notices};
 use crate::flow::{self, Fault, Mark, Stage};
 use crate::rehearsal::Omission;
-use crate::spirv::{Constants, Place, WorkgroupSize};
+use crate::spirv::{Capability, Constants, Place, WorkgroupSize};
 
 rules! {
     NONUNIFORM: Warning ["SPIRVET-missing-nonuniform"]
@@ -65,11 +65,12 @@ pub fn check(judge: &mut Judge, request: &Request) {
         }
     };
     // Descriptors in a heap may vary without a mark.
+    let has_heaps = setup.uses_heaps || module.declares(Capability::DescriptorHeapEXT);
     faults.retain(|(_, fault)| {
-        !setup.uses_heaps || !matches!(fault, Fault::UnmarkedIndex { mark, .. } if *mark != Mark::CannotHelp)
+        !has_heaps || !matches!(fault, Fault::UnmarkedIndex { mark, .. } if *mark != Mark::CannotHelp)
     });
     faults.truncate(MAX_FAULTS);
-    let writer = Writer::new(module, entry);
+    let writer = Writer::new(module, entry, guesses_defaults);
     let mut claims = Vec::from_iter(faults.into_iter().map(|(at, fault)| writer.claim(at, fault)));
     claims.sort_by_key(|(rule, _)| Reverse(rule.severity));
     let mut subjects =

@@ -14,6 +14,8 @@ use crate::text::counted;
 pub struct Writer<'a> {
     module: &'a Module,
     entry: &'a EntryPoint,
+    /// Nobody has described the whole pipeline.
+    is_pipeline_unknown: bool,
     sources: OnceCell<SourceMap<'a>>,
 }
 
@@ -22,8 +24,8 @@ fn graded(rule: Rule, is_warning: bool) -> Citation {
 }
 
 impl<'a> Writer<'a> {
-    pub fn new(module: &'a Module, entry: &'a EntryPoint) -> Self {
-        Self { module, entry, sources: OnceCell::new() }
+    pub fn new(module: &'a Module, entry: &'a EntryPoint, is_pipeline_unknown: bool) -> Self {
+        Self { module, entry, is_pipeline_unknown, sources: OnceCell::new() }
     }
 
     pub fn claim(&self, at: Offset, fault: Fault) -> (Citation, Claim) {
@@ -123,7 +125,12 @@ impl<'a> Writer<'a> {
         };
         let (array, source) = (self.module.label(variable), self.source(origin));
         let message = format!("the index into {array} comes from {source} and {how}, and {problem}");
-        let mut claim = Claim::new(message).about(format!("%{variable}{}", self.line(at))).with_help(help.into());
+        let mut help = String::from(help);
+        if self.is_pipeline_unknown && mark != Mark::CannotHelp {
+            help += " If the pipeline uses descriptor heaps, it needs no mark: set `descriptor-heaps = true` in a \
+                     [[shader.pipeline]] of spirvet.toml.";
+        }
+        let mut claim = Claim::new(message).about(format!("%{variable}{}", self.line(at))).with_help(help);
         let place = match origin {
             Origin { variable: Some(id), at, .. } => Some(Place::Global { id, member: None, used_at: at }),
             Origin { at, .. } => at.map(Place::Instruction),

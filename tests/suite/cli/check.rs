@@ -2,6 +2,8 @@
 
 use std::path::Path;
 
+use proptest::prelude::RngExt;
+use proptest::test_runner::{RngAlgorithm, TestRng};
 use tempfile::TempDir;
 
 use crate::support::process::{Done, Finish, SPIRVET, assert_has, ids, isolated, json_lines, spirvet};
@@ -23,6 +25,22 @@ pub fn folder_of(modules: &[(&str, Code)]) -> TempDir {
         let path = folder.path().join(name);
         std::fs::create_dir_all(path.parent().unwrap()).unwrap();
         shaders::write(&path, code);
+    }
+    folder
+}
+
+/// Copies of a module and of its optimized form, each with so many words changed at random.
+pub fn folder_of_damaged(whole: Code, copies: usize, changes: usize, seed: u8) -> TempDir {
+    let mut random = TestRng::from_seed(RngAlgorithm::ChaCha, &[seed; 32]);
+    let originals = [shaders::optimized(&whole), whole];
+    let folder = tempfile::tempdir().unwrap();
+    for (nth, mut code) in originals.into_iter().cycle().take(copies).enumerate() {
+        for _ in 0..changes {
+            let index = random.random_range(5..code.len());
+            // Lengths stay, so that most modules get past the reader.
+            code[index] = code[index] & 0xffff_0000 | random.random_range(0..code[3] + 40);
+        }
+        shaders::write(&folder.path().join(format!("{nth}.spv")), &code);
     }
     folder
 }

@@ -1,13 +1,9 @@
 //! Whatever the words, the analysis ends, in bounded memory.
 
-use proptest::prelude::RngExt;
-use proptest::test_runner::{RngAlgorithm, TestRng};
-
 use super::verdicts;
-use crate::cli::check::folder_of;
+use crate::cli::check::{folder_of, folder_of_damaged};
 use crate::rules::flow::fragment;
 use crate::support::process::{Finish, SPIRVET, assert_has, isolated, spirvet};
-use crate::support::shaders::optimized;
 
 #[test]
 fn past_the_budget_a_stage_is_not_checked() {
@@ -40,19 +36,7 @@ fn damaged_modules_fail_no_check() {
         for (int i = 0; i < 5; i++) { own[i] = t; sum += tile(LANE) * dFdx(own[kind]); if (sum.x > 1) return; }
         switch (kind) { case 1: colour = sum; break; case 2: bins[LANE].data[0] = gains[LANE]; }",
     );
-    let mut random = TestRng::from_seed(RngAlgorithm::ChaCha, &[9; 32]);
-    let originals = [optimized(&whole), whole];
-    let names = Vec::from_iter((0..600).map(|index| format!("{index}.spv")));
-    let damaged = names.iter().zip(originals.iter().cycle()).map(|(name, code)| {
-        let mut code = code.clone();
-        for _ in 0..3 {
-            let index = random.random_range(5..code.len());
-            // Lengths stay, so that most modules get past the reader.
-            code[index] = code[index] & 0xffff_0000 | random.random_range(0..code[3] + 40);
-        }
-        (&**name, code)
-    });
-    let folder = folder_of(&Vec::from_iter(damaged));
+    let folder = folder_of_damaged(whole, 600, 3, 9);
     let report = spirvet("check . --no-validate --format json").current_dir(&folder).finish();
     assert!(!report.stdout.contains("SPIRVET-internal-error"), "{}", report.stderr);
     assert_has(&report.stdout, &["SPIRVET-divergent-derivative", "SPIRVET-uninitialized-value"]);

@@ -1,12 +1,14 @@
 //! Where the findings appear, and how they are silenced.
 
 use ash::vk::ShaderStageFlags as Kind;
+use rspirv::spirv::{Capability, Op};
 
 use super::verdicts;
 use crate::cli::check::{beside, folder_of};
+use crate::rules::flow::fragment;
 use crate::rules::rehearsed::kernel;
 use crate::support::process::{App, Finish, assert_has, json_lines, spirvet};
-use crate::support::shaders::{Code, glsl, glslang};
+use crate::support::shaders::{Code, glsl, glslang, op};
 use crate::support::vulkan::{Gpu, PLAIN, Stage};
 
 const SOURCE: &str = "#version 450
@@ -54,6 +56,30 @@ fn what_the_rehearsal_finds_too_is_reported_once() {
     let overrun = kernel(1, "", "uint own[4]; for (uint i = 0; i < 5; i++) own[i] = i; data[0] = own[count & 3];");
     assert_eq!(verdicts(overrun), ["warning index-out-of-range"]);
     assert_eq!(verdicts(kernel(1, "", "uint own; data[0] = own + 1;")), ["warning uninitialized-value"]);
+}
+
+#[test]
+fn descriptor_heaps_need_no_mark() {
+    let unmarked = fragment("colour = tile(LANE);");
+    let folder = folder_of(&[("a.spv", unmarked.clone())]);
+    let check = || spirvet("check a.spv --fail-on warning").current_dir(&folder).finish();
+    assert_has(&check().stdout, &["SPIRVET-missing-nonuniform", "`descriptor-heaps = true`"]);
+    for (has_heaps, status) in [(true, 0), (false, 1)] {
+        let project = format!("[[shader]]\nmatch = 'a.spv'\n[[shader.pipeline]]\ndescriptor-heaps = {has_heaps}");
+        std::fs::write(folder.path().join("spirvet.toml"), project).unwrap();
+        let done = check();
+        assert_eq!((done.status, done.stdout.contains("descriptor-heaps")), (status, false), "{}", done.stdout);
+    }
+    let capability = op(Op::Capability, &[Capability::DescriptorHeapEXT as u32]);
+    assert_eq!(verdicts([&unmarked[..5], &capability, &unmarked[5..]].concat()), [""; 0]);
+}
+
+#[test]
+fn a_module_under_two_names_is_reported_under_both() {
+    let folder = folder_of(&[("a.spv", compiled(SOURCE)), ("b.spv", compiled(SOURCE))]);
+    let findings = json_lines(&spirvet("check . --format json").current_dir(&folder).finish().stdout);
+    let paths = Vec::from_iter(findings.iter().map(|finding| finding["path"].as_str().unwrap()));
+    assert_eq!(paths, ["./a.spv", "./a.spv", "./b.spv", "./b.spv"]);
 }
 
 #[test]

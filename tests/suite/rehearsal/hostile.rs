@@ -1,12 +1,9 @@
 //! Whatever the words, a rehearsal ends, in bounded memory and with the same result.
 
-use proptest::prelude::RngExt;
-use proptest::test_runner::{RngAlgorithm, TestRng};
-
-use crate::cli::check::{beside, folder_of};
+use crate::cli::check::{beside, folder_of, folder_of_damaged};
 use crate::rules::rehearsed::kernel;
 use crate::support::process::{Finish, SPIRVET, assert_has, isolated, spirvet};
-use crate::support::shaders::{compute, optimized, sized};
+use crate::support::shaders::{compute, sized};
 
 #[test]
 fn what_is_too_large_is_left_out_and_what_is_too_long_is_cut_short() {
@@ -49,19 +46,7 @@ fn damaged_modules_give_the_same_report_on_any_number_of_threads() {
     let body = "uint own[4]; for (uint i = 0; i < 4; i++) { own[i] = subgroupAdd(me) / (i + 1); s[me ^ i] = own[me & 3]; barrier(); }
         switch (me) { case 1: atomicAdd(s[0], 1 << me); break; default: data[me] = subgroupShuffle(s[me], count); }";
     let whole = kernel(16, "shared uint s[16];", body);
-    let mut random = TestRng::from_seed(RngAlgorithm::ChaCha, &[7; 32]);
-    let originals = [optimized(&whole), whole];
-    let names = Vec::from_iter((0..300).map(|index| format!("{index}.spv")));
-    let damaged = names.iter().zip(originals.iter().cycle()).map(|(name, code)| {
-        let mut code = code.clone();
-        for _ in 0..2 {
-            let index = random.random_range(5..code.len());
-            // Lengths stay, so that most modules get past the reader.
-            code[index] = code[index] & 0xffff_0000 | random.random_range(0..code[3] + 40);
-        }
-        (&**name, code)
-    });
-    let folder = folder_of(&Vec::from_iter(damaged));
+    let folder = folder_of_damaged(whole, 300, 2, 7);
     let report = |threads| {
         spirvet("check . --subgroup-size 8 --verbose")
             .env("RAYON_NUM_THREADS", threads)
