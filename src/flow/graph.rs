@@ -85,6 +85,8 @@ pub struct Scalar {
     pub unset: Condition,
     /// Where it is not zero, once that has been asked.
     truth: Option<Condition>,
+    /// The first shared node whose newest operand this is. Most have no second, which saves a search.
+    first_user: Node,
 }
 
 pub struct Graph {
@@ -92,6 +94,7 @@ pub struct Graph {
     pub scalars: Vec<Scalar>,
     /// The instruction that new nodes come from.
     pub at: Offset,
+    /// The shared nodes that are not the [`Scalar::first_user`] of their newest operand.
     shared: HashMap<(Kind, [Node; 4]), Node>,
     tests: HashMap<Condition, Node>,
 }
@@ -115,15 +118,19 @@ fn padded(operands: &[Node]) -> [Node; 4] {
 }
 
 impl Graph {
-    pub fn new() -> Self {
-        let absent = Scalar { kind: MIX, operands: padded(&[]), at: 0, unset: NEVER, truth: None };
-        Self {
-            logic: Logic::new(),
-            scalars: vec![absent],
+    /// `expected` is a guess at the number of nodes.
+    pub fn new(expected: usize) -> Self {
+        let mut scalars = Vec::with_capacity(expected);
+        scalars.push(Scalar {
+            kind: MIX,
+            operands: padded(&[]),
             at: 0,
-            shared: HashMap::default(),
-            tests: HashMap::default(),
-        }
+            unset: NEVER,
+            truth: None,
+            first_user: Node::ABSENT,
+        });
+        let shared = HashMap::with_capacity_and_hasher(expected / 8, Default::default());
+        Self { logic: Logic::new(), scalars, at: 0, shared, tests: HashMap::default() }
     }
 
     /// The next node to be made.
@@ -136,13 +143,28 @@ impl Graph {
         let node = self.end();
         let unset = if matches!(kind, Kind::Unset(_) | Kind::Emitted) { ALWAYS } else { NEVER };
         self.logic.spend(3);
-        self.scalars.push(Scalar { kind, operands: padded(operands), at: self.at, unset, truth: None });
+        self.scalars.push(Scalar {
+            kind,
+            operands: padded(operands),
+            at: self.at,
+            unset,
+            truth: None,
+            first_user: Node::ABSENT,
+        });
         node
     }
 
     pub fn node(&mut self, kind: Kind, operands: &[Node]) -> Node {
-        let end = self.end();
-        let node = *self.shared.entry((kind, padded(operands))).or_insert(end);
+        let (end, all) = (self.end(), padded(operands));
+        let newest = all.into_iter().max().unwrap_or_default();
+        let node = match self[newest].first_user {
+            Node::ABSENT => {
+                self[newest].first_user = end;
+                end
+            }
+            user if self[user].operands == all && self[user].kind == kind => user,
+            _ => *self.shared.entry((kind, all)).or_insert(end),
+        };
         if node == end { self.fresh(kind, operands) } else { node }
     }
 

@@ -20,16 +20,30 @@ pub struct Spread {
 }
 
 impl Spread {
-    /// The roots are what leaves the shader or steers it.
-    pub fn new(graph: &mut Graph, roots: &[(Node, Condition)]) -> Self {
-        let count = graph.scalars.len();
-        let mut spread = Self { varying: vec![Varying::default(); count], is_live: vec![false; count] };
-        let mut stack = Vec::from_iter(roots.iter().map(|&(node, _)| node));
-        while let Some(node) = stack.pop() {
-            if !std::mem::replace(&mut spread.is_live[node.index()], true) {
-                stack.extend(graph[node].operands.into_iter().filter(|&operand| operand != Node::ABSENT));
+    /// The roots are what leaves the shader or steers it. Everything is uniform until [`Self::vary`].
+    pub fn new(graph: &Graph, roots: &[(Node, Condition)]) -> Self {
+        let mut is_live = vec![false; graph.scalars.len()];
+        roots.iter().for_each(|(root, _)| is_live[root.index()] = true);
+        // One sweep from the newest node down. Only an operand that comes around a loop lies behind it.
+        let mut behind = Vec::new();
+        for index in (1..is_live.len()).rev() {
+            let mut next = is_live[index].then_some(index);
+            while let Some(user) = next {
+                for operand in graph.scalars[user].operands.map(Node::index) {
+                    if !std::mem::replace(&mut is_live[operand], true) && operand > index {
+                        behind.push(operand);
+                    }
+                }
+                next = behind.pop();
             }
         }
+        is_live[Node::ABSENT.index()] = false;
+        Self { varying: Vec::new(), is_live }
+    }
+
+    pub fn vary(&mut self, graph: &Graph) {
+        let (count, mut stack) = (graph.scalars.len(), Vec::new());
+        self.varying = vec![Varying::default(); count];
         // For each node, a list of the operands that name it. Four places in a row belong to one user.
         let (mut first_use, mut next_use) = (vec![0u32; count], vec![0u32; count * 4]);
         for (place, operand) in (0..).zip(graph.scalars.iter().flat_map(|scalar| scalar.operands)) {
@@ -38,9 +52,9 @@ impl Spread {
         for newest in (1..count as u32).map(Node) {
             stack.push(newest);
             while let Some(node) = stack.pop() {
-                let varying = spread.derive(graph, node);
-                if varying.variation > spread.of(node) {
-                    spread.varying[node.index()] = varying;
+                let varying = self.derive(graph, node);
+                if varying.variation > self.of(node) {
+                    self.varying[node.index()] = varying;
                     let places =
                         std::iter::successors(Some(first_use[node.index()]), |&at| Some(next_use[at as usize]));
                     let users = places.take_while(|&place| place != 0).map(|place| Node(place / 4));
@@ -48,7 +62,6 @@ impl Spread {
                 }
             }
         }
-        spread
     }
 
     /// Nodes that were made later are uniform and dead.

@@ -28,7 +28,10 @@ struct Verdicts<'a> {
 }
 
 pub fn judge(code: &Code, graph: &mut Graph, notes: &Notes) -> Vec<(Offset, Fault)> {
-    let spread = Spread::new(graph, &notes.roots);
+    let mut spread = Spread::new(graph, &notes.roots);
+    if notes.asks_what_varies() {
+        spread.vary(graph);
+    }
     let mut verdicts =
         Verdicts { code, graph, notes, spread, witnesses: HashMap::default(), testers: None, faults: Vec::new() };
     verdicts.judge_reaches();

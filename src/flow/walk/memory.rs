@@ -73,9 +73,13 @@ impl Walk<'_> {
 
     /// A store that may have gone to any of these slots defines them all.
     pub(super) fn blend(&mut self, slots: &[Slot], value: Node, address: Node) {
-        let mut parts = Vec::from_iter(slots.iter().map(|&slot| self.way.slots.get(slot)));
-        parts.dedup();
-        let before = self.graph.mix(&parts);
+        let before = if let [only] = *slots {
+            self.way.slots.get(only)
+        } else {
+            let mut parts = Vec::from_iter(slots.iter().map(|&slot| self.way.slots.get(slot)));
+            parts.dedup();
+            self.graph.mix(&parts)
+        };
         let blend = self.graph.fresh(MIX, &[value, address, before]);
         self.graph.logic.spend(slots.len() / 2);
         slots.iter().for_each(|&slot| self.way.slots.set(slot, blend));

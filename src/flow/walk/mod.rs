@@ -73,7 +73,7 @@ pub fn walk(code: &Code) -> Result<(Graph, Notes), Undecodable> {
     let (program, layout) = (&code.program, Layout::new(code));
     let mut walk = Walk {
         code,
-        graph: Graph::new(),
+        graph: Graph::new((2 * program.steps.len()).min(1 << 16)),
         notes: Notes::default(),
         registers: vec![Held::default(); program.registers.len()],
         block: 0,

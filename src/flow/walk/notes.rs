@@ -106,3 +106,10 @@ pub struct Notes {
     /// Each with whether any path stores to it.
     pub outputs: Vec<(Output, bool)>,
 }
+
+impl Notes {
+    /// Only subscripts are judged without that, and most compute stages have nothing else.
+    pub fn asks_what_varies(&self) -> bool {
+        !(self.reaches.is_empty() && self.derivatives.is_empty() && self.uses.is_empty() && self.outputs.is_empty())
+    }
+}

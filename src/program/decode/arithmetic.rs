@@ -10,6 +10,11 @@ use crate::spirv::{Id, Instruction, Op};
 /// More than any vector or matrix has. Products of larger ones are unknown.
 const MAX_COMPONENTS: usize = 64;
 
+fn is_by_component(operation: Operation, of: Format, to: Format) -> bool {
+    scalar::apply(operation, of, to, [1; 4]).is_some()
+        && !matches!(operation, Core(Op::UMulExtended | Op::SMulExtended))
+}
+
 impl Decoder<'_> {
     /// The result, if it is arithmetic that we model.
     pub(super) fn calculate(&mut self, instruction: Instruction) -> Decoded<Option<Vec<Register>>> {
@@ -29,6 +34,9 @@ impl Decoder<'_> {
             op if (Op::ConvertFToU..=Op::BitCount).contains(&op) => (Core(op), instruction.words_from(3)),
             _ => return Ok(None),
         };
+        if let Some(result) = self.of_scalars(operation, instruction.word(1), ids) {
+            return Ok(Some(vec![result]));
+        }
         let is_pointer = |id: &Id| {
             matches!(self.values.get(id), Some(super::Value::Pointer(_))) || self.module.variable(*id).is_some()
         };
@@ -38,9 +46,7 @@ impl Decoder<'_> {
         let operands: Vec<(Format, Vec<Pair>)> = ids.iter().map(|&id| self.components(id)).collect::<Decoded<_>>()?;
         let (of, to) = (operands[0].0, self.types.format(instruction.word(1)));
         let operands = Vec::from_iter(operands.into_iter().map(|(_, components)| components));
-        let result = if scalar::apply(operation, of, to, [1; 4]).is_some()
-            && !matches!(operation, Core(Op::UMulExtended | Op::SMulExtended))
-        {
+        let result = if is_by_component(operation, of, to) {
             Some(self.each(operation, of, to, &operands))
         } else if of.class == Class::Opaque || operands.iter().any(|operand| operand.len() > MAX_COMPONENTS) {
             None
@@ -48,6 +54,23 @@ impl Decoder<'_> {
             self.expand(operation, of, instruction.word(1), &operands)
         };
         Ok(result.map(|components| flatten(to, &components)))
+    }
+
+    /// A short cut without lists, for the usual case that each operand and the result is one register.
+    fn of_scalars(&mut self, operation: Operation, result_type: Id, ids: &[Id]) -> Option<Register> {
+        let (mut operands, mut first_type) = ([[ZERO; 2]; 4], None);
+        let operands = operands.get_mut(..ids.len())?;
+        for (operand, id) in operands.iter_mut().zip(ids) {
+            let super::Value::Registers(value_type, registers) = self.values.get(id)? else { return None };
+            let [register] = **registers else { return None };
+            (operand[0], first_type) = (register, first_type.or(Some(*value_type)));
+        }
+        let (of, to) = (self.types.format(first_type?), self.types.format(result_type));
+        if to.is_wide() || !is_by_component(operation, of, to) {
+            return None;
+        }
+        self.work += ids.len();
+        Some(self.guarded(operation, of, to, operands)[0])
     }
 
     /// A scalar beside vectors goes with each of their components.
