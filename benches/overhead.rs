@@ -4,6 +4,8 @@
 
 #![allow(clippy::undocumented_unsafe_blocks, reason = "plain Vulkan calls")]
 
+#[path = "overhead/growth.rs"]
+mod growth;
 #[allow(dead_code, reason = "the tests use the rest")]
 #[path = "../tests/suite/support/mod.rs"]
 mod support;
@@ -417,6 +419,7 @@ fn main() {
             }
             if is_wanted("check") {
                 report_check(folder.as_ref(), &files);
+                growth::report();
             }
         }
         [] => eprintln!("give a folder of compute shaders, as scripts/benchmark.sh does"),
