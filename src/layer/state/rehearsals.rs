@@ -61,6 +61,8 @@ pub struct Watch {
     dispatches: Mutex<Vec<Dispatch>>,
     /// The hashes of those that have been handed over.
     surroundings: Mutex<HashSet<u64>>,
+    /// An unset variable is reported once, however many launches show it.
+    told: Mutex<flow::Heard>,
     /// Only where the layer rehearses by itself.
     own: Option<(StageRecord, Arc<Module>)>,
 }
@@ -117,6 +119,7 @@ impl Watch {
             looks: AtomicU32::new(0),
             dispatches: Mutex::default(),
             surroundings: Mutex::default(),
+            told: Mutex::default(),
             own,
         });
         watch.rehearse(device, None, outbox);
@@ -183,7 +186,9 @@ impl Watch {
         if dispatch.is_none() {
             flow::check(&mut judge, &request);
         }
-        device.instance.reporter.deliver(judge.into_faults(), outbox, || Scene {
+        let mut faults = judge.into_faults();
+        faults.retain(|fault| !flow::is_finding(&fault.rule.id) || self.told.lock().is_news(fault));
+        device.instance.reporter.deliver(faults, outbox, || Scene {
             context: stage.context.clone(),
             module: Some(module),
             code: module.bytes(),

@@ -4,12 +4,12 @@ mod words;
 
 use std::cmp::Reverse;
 
-use foldhash::HashSet;
+use foldhash::HashMap;
 use words::Writer;
 
 use super::catalogue::rules;
 use super::rehearsed::{Reason, Request};
-use super::{Claim, Judge, notices};
+use super::{Claim, Judge, Severity, notices};
 use crate::flow::{self, Fault, Mark, Stage};
 use crate::rehearsal::Omission;
 use crate::spirv::{Capability, Constants, Place, WorkgroupSize};
@@ -73,11 +73,29 @@ pub fn check(judge: &mut Judge, request: &Request) {
     let writer = Writer::new(module, entry, guesses_defaults);
     let mut claims = Vec::from_iter(faults.into_iter().map(|(at, fault)| writer.claim(at, fault)));
     claims.sort_by_key(|(rule, _)| Reverse(rule.severity));
-    let mut subjects =
-        HashSet::from_iter(judge.faults().iter().map(|fault| (&fault.rule.id, fault.claim.subject.clone())));
+    let mut heard = Heard::default();
+    judge.faults().iter().for_each(|fault| _ = heard.is_news(fault));
     for (rule, claim) in claims {
-        if subjects.insert((&rule.entry().id, claim.subject.clone())) {
+        if heard.hear(&rule.entry().id, &claim, rule.severity) {
             judge.report(rule, || claim);
         }
+    }
+}
+
+/// The faults of one stage so far, by id and subject, each at its gravest.
+#[derive(Default)]
+pub struct Heard(HashMap<(&'static str, String), Option<Severity>>);
+
+impl Heard {
+    /// Whether it is the first of its kind, or graver than those before it.
+    pub fn is_news(&mut self, fault: &super::Fault) -> bool {
+        self.hear(&fault.rule.id, &fault.claim, fault.severity)
+    }
+
+    fn hear(&mut self, id: &'static str, claim: &Claim, severity: Severity) -> bool {
+        let known = self.0.entry((id, claim.subject.clone())).or_default();
+        let is_news = Some(severity) > *known;
+        *known = Some(severity).max(*known);
+        is_news
     }
 }

@@ -1,6 +1,8 @@
 //! Where the findings appear, and how they are silenced.
 
-use ash::vk::ShaderStageFlags as Kind;
+use std::time::Duration;
+
+use ash::vk::{PipelineBindPoint as Point, ShaderStageFlags as Kind};
 use rspirv::spirv::{Capability, Op};
 
 use super::verdicts;
@@ -55,7 +57,47 @@ fn a_comment_or_a_baseline_accepts_one() {
 fn what_the_rehearsal_finds_too_is_reported_once() {
     let overrun = kernel(1, "", "uint own[4]; for (uint i = 0; i < 5; i++) own[i] = i; data[0] = own[count & 3];");
     assert_eq!(verdicts(overrun), ["warning index-out-of-range"]);
-    assert_eq!(verdicts(kernel(1, "", "uint own; data[0] = own + 1;")), ["warning uninitialized-value"]);
+}
+
+/// A shader with one unset variable, and words that only the rehearsal has for it.
+fn unset_for_both() -> (Code, &'static str) {
+    (kernel(4, "", "uint own; data[me] = own + count;"), "where nothing was written")
+}
+
+#[test]
+fn check_reports_an_unset_variable_once() {
+    let (code, of_rehearsal) = unset_for_both();
+    assert_eq!(verdicts(code.clone()), ["warning uninitialized-value"]);
+    assert_has(&beside("a.spv", code, "check a.spv").stdout, &[of_rehearsal]);
+    // Without a workgroup size there is no rehearsal, and the flow of values finds it alone.
+    let alone = kernel(4, "layout(local_size_y_id = 0) in;", "uint own; data[me] = own + count;");
+    assert_has(&beside("a.spv", alone, "check a.spv").stdout, &["`own` is used before it is set"]);
+}
+
+#[test]
+fn an_application_hears_of_an_unset_variable_once() {
+    let app = App::new(|script| {
+        let code = match script {
+            "at-once" => unset_for_both().0,
+            // A rehearsal gets there only with the dispatch's push constant.
+            _ => kernel(4, "", "uint own; if (count * count == 1522756) data[me] = own + count;"),
+        };
+        let gpu = Gpu::open("quiet maintenance4");
+        let commands = gpu.bound(Point::COMPUTE, gpu.compute(Stage::compute(code), PLAIN));
+        // `run` shows what the pipeline gave before the dispatch comes.
+        std::thread::sleep(Duration::from_millis(if script == "at-once" { 0 } else { 1500 }));
+        unsafe {
+            gpu.device.cmd_push_constants(commands, gpu.layout, Kind::ALL, 0, &1234u32.to_ne_bytes());
+            gpu.device.cmd_dispatch(commands, 1, 1, 1);
+        }
+    });
+    for script in ["at-once", "at-dispatch"] {
+        let under_run = app.inside(spirvet("run --"), script).finish().stderr;
+        let in_layer = app.under_layer(script).env("SPIRVET_REHEARSE", "true").succeeds().stderr;
+        for report in [under_run, in_layer] {
+            assert_eq!(report.matches("[SPIRVET-uninitialized-value]").count(), 1, "{script}: {report}");
+        }
+    }
 }
 
 #[test]
