@@ -64,11 +64,11 @@ impl Format {
     #[inline(always)]
     pub fn of_float(self, value: f64) -> u64 {
         // Which NaN comes of two depends on the processor and its instructions.
-        let value = if value.is_nan() { f64::NAN } else { value };
+        let float = if (value as f32).is_nan() { f32::NAN } else { value as f32 };
         match self.width {
-            16 => f16::from_f64(value).to_bits().into(),
-            32 => (value as f32).to_bits().into(),
-            _ => value.to_bits(),
+            16 => f16::from_f32(float).to_bits().into(),
+            32 => float.to_bits().into(),
+            _ => (if value.is_nan() { f64::NAN } else { value }).to_bits(),
         }
     }
 }
@@ -179,7 +179,8 @@ pub fn on_floats(op: Op, of: Format, to: Format, operands: [u64; 4]) -> Option<u
     })
 }
 
-fn glsl_on_integers(op: Glsl, of: Format, [a, b, c, _]: [u64; 4]) -> Option<u64> {
+#[inline(always)]
+pub fn glsl_on_integers(op: Glsl, of: Format, [a, b, c, _]: [u64; 4]) -> Option<u64> {
     let [x, y, z] = [a, b, c].map(|bits| of.signed(bits));
     let highest = |bits: u64| bits.checked_ilog2().map_or(u64::MAX, u64::from);
     Some(match op {

@@ -2,8 +2,11 @@
 
 use std::ops::Range;
 
-use super::column::Column;
-use crate::program::{Memory, Space, Tile};
+use super::column::{Column, Pool};
+use super::group::Group;
+use super::marks::Word;
+use super::value::Value;
+use crate::program::{Memory, Place, Space, Tile};
 
 /// Those of one variable.
 #[derive(Clone, Copy, Default)]
@@ -44,6 +47,49 @@ impl Cells {
     pub fn between(self, start: u64, end: u64) -> Range<u32> {
         let cell = |offset: u64| self.first + (offset >> self.shift).min(self.count.into()) as u32;
         cell(start)..cell(end)
+    }
+
+    /// Whether a scalar takes exactly one cell, as most do.
+    pub fn fit(self, place: Place) -> bool {
+        self.count > 0 && place.bytes() == 1 << self.shift
+    }
+
+    #[inline(always)]
+    fn index(self, offset: u32, place: Place) -> usize {
+        ((u64::from(offset) + u64::from(place.fixed)) >> self.shift) as usize
+    }
+
+    /// Loads a scalar that [fits](Self::fit), from the words of all workgroup memory.
+    pub fn load(self, pool: &Pool, words: &[Word], place: Place, offsets: &Column, running: &Group) -> Value {
+        // The others get the first member's, so that a value that all members have is the same for all.
+        let first = offsets.get(running.first());
+        let offsets = if running.is_all() {
+            offsets
+        } else {
+            &pool.map([running.members(), offsets], |[runs, offset]| if runs != 0 { offset } else { first })
+        };
+        let own = &words[self.all()];
+        let word = |offset| own.get(self.index(offset, place)).copied().unwrap_or(Word::UNKNOWN);
+        let bits = pool.map([offsets], |[offset]| word(offset).bits);
+        Value { bits, marks: pool.map([offsets], |[offset]| word(offset).marks.bits()) }
+    }
+
+    /// Stores a scalar that [fits](Self::fit).
+    pub fn store(
+        self,
+        words: &mut [Word],
+        place: Place,
+        offsets: &Column,
+        running: &Group,
+        word: impl Fn(usize) -> Word,
+    ) {
+        let own = &mut words[self.all()];
+        for invocation in running.iter() {
+            if let Some(cell) = own.get_mut(self.index(offsets.get(invocation), place)) {
+                let word = word(invocation);
+                *cell = Word { bits: self.part_of(word.bits, 0), ..word };
+            }
+        }
     }
 
     pub fn offset_of(self, cell: usize) -> u32 {

@@ -146,7 +146,10 @@ impl<'a> Memories<'a> {
             (None, _) => {
                 pool.budget().spend(running.count() * 2);
                 let read = |invocation| self.read(place, pointers.bits.get(invocation), invocation, registers);
-                Value::of_members(pool, running, read)
+                match Cells::of(self.memory(place)) {
+                    cells if cells.fit(place) => cells.load(pool, &self.cells, place, &pointers.bits, running),
+                    _ => Value::of_members(pool, running, read),
+                }
             }
         };
         value.with_marks_of(pool, pointers)
@@ -164,8 +167,10 @@ impl<'a> Memories<'a> {
         let values = values.with_marks_of(pool, pointers);
         if !matches!(self.memory(place).space, Space::Own { .. }) {
             pool.budget().spend(running.count() * SLOW);
-            for invocation in running.iter() {
-                self.write(place, pointers.bits.get(invocation), values.get(invocation).marked(writers.marks));
+            let word = |invocation| values.get(invocation).marked(writers.marks);
+            match Cells::of(self.memory(place)) {
+                cells if cells.fit(place) => cells.store(&mut self.cells, place, &pointers.bits, running, word),
+                _ => running.iter().for_each(|it| self.write(place, pointers.bits.get(it), word(it))),
             }
         } else if let Some(offset) = running.agreed(pool, &pointers.bits) {
             match self.register(place, offset) {

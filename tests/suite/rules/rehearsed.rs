@@ -351,6 +351,15 @@ pub fn idioms() -> Vec<Case> {
         Case::module(RACE, move |mode| task(format!("{} p.count = me;", mode.pick("", "if (me == 0)")))),
     ];
     [
+        // Whole vectors are written, and one part of each is read.
+        twice(
+            RACE,
+            "",
+            "shared uvec4 v[64];",
+            "v[me] = uvec4(me); data[me] = v[$].z;",
+            ["me ^ 1", "me"],
+            "`v[1]",
+        ),
         twice(
             RACE,
             "",

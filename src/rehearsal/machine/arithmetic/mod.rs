@@ -1,5 +1,8 @@
 //! Steps that only compute. `program::scalar` says what each operation gives; this does the common ones faster.
 
+mod floats;
+mod integers;
+
 use super::budget::SLOW;
 use super::column::{Column, Pool};
 use super::group::Group;
@@ -158,16 +161,8 @@ fn division(pool: &Pool, op: Op, a: &Column, b: &Column) -> Column {
 }
 
 fn on_others(pool: &Pool, operation: Operation, of: Format, to: Format, a: &Column, b: &Column) -> Option<Column> {
-    macro_rules! on_floats {
-        ($op:ident) => {
-            pool.map([a, b], |[a, b]| {
-                let operands = [a.into(), b.into(), 0, 0];
-                scalar::on_floats(Op::$op, Format::FLOAT, Format::FLOAT, operands).unwrap_or(0) as u32
-            })
-        };
-    }
     let is_integer = |format: Format| matches!(format.class, Class::Unsigned | Class::Signed) && !format.is_wide();
-    let (are_integers, is_float) = (is_integer(of) && is_integer(to), of == Format::FLOAT && !to.is_wide());
+    let are_integers = is_integer(of) && is_integer(to);
     let are_words = are_integers && (of.width, to.width) == (32, 32);
     Some(match operation {
         Operation::Core(Op::UConvert) if are_integers => {
@@ -176,33 +171,17 @@ fn on_others(pool: &Pool, operation: Operation, of: Format, to: Format, a: &Colu
         }
         Operation::Glsl(Glsl::UMin) if are_words => pool.map([a, b], |[a, b]| a.min(b)),
         Operation::Glsl(Glsl::UMax) if are_words => pool.map([a, b], |[a, b]| a.max(b)),
-        Operation::Core(Op::FAdd) if is_float => on_floats!(FAdd),
-        Operation::Core(Op::FSub) if is_float => on_floats!(FSub),
-        Operation::Core(Op::FMul) if is_float => on_floats!(FMul),
-        Operation::Core(Op::FDiv) if is_float => on_floats!(FDiv),
-        Operation::Core(Op::FOrdLessThan) if is_float => on_floats!(FOrdLessThan),
-        Operation::Core(Op::FOrdGreaterThan) if is_float => on_floats!(FOrdGreaterThan),
+        Operation::Core(_) => return floats::apply(pool, operation, [of, to], [a, b, &Column::same(0)]),
         _ => return None,
     })
 }
 
-/// Those that processors have a vector instruction for.
-fn glsl_on_floats(pool: &Pool, operation: Operation, of: Format, operands: [&Column; 3]) -> Option<Column> {
-    macro_rules! any_of {
-        ($($op:ident)*) => {
-            match operation {
-                $(Operation::Glsl(Glsl::$op) if of == Format::FLOAT => Some(pool.map(operands, |[a, b, c]| {
-                    let result = scalar::glsl_on_floats(Glsl::$op, Format::FLOAT, [a.into(), b.into(), c.into(), 0]);
-                    Format::FLOAT.of_float(result.unwrap_or(0.0)) as u32
-                })),)*
-                _ => None,
-            }
-        };
-    }
-    any_of!(Fma FAbs Floor Sqrt)
+fn in_one_pass(pool: &Pool, operation: Operation, formats: [Format; 2], operands: [&Column; 4]) -> Option<Column> {
+    let [a, b, c, _] = operands;
+    floats::apply(pool, operation, formats, [a, b, c]).or_else(|| integers::apply(pool, operation, formats, operands))
 }
 
-/// Any operation, mostly one invocation at a time.
+/// Any operation. The rare ones go one invocation at a time.
 pub fn slowly(
     pool: &Pool,
     running: &Group,
@@ -216,7 +195,7 @@ pub fn slowly(
         |at| scalar::apply(operation, of, to, [bits_of(a, at), bits_of(b, at), bits_of(c, at), bits_of(d, at)]);
     let Some(first) = result(running.first()) else { return [Word::UNKNOWN; 2].map(Value::same) };
     let (mut low, mut high) = (Column::same(first as u32), Column::same((first >> 32) as u32));
-    if let Some(column) = glsl_on_floats(pool, operation, of, [&a[0].bits, &b[0].bits, &c[0].bits]) {
+    if let Some(column) = in_one_pass(pool, operation, [of, to], operands.map(|[low, _]| &low.bits)) {
         low = column;
     } else if operands.as_flattened().iter().any(|half| half.bits.as_same().is_none()) {
         pool.budget().spend(running.count() * SLOW);

@@ -1,5 +1,6 @@
 //! Every shortcut gives what `scalar::apply` gives, whichever instructions this processor has.
 
+use half::f16;
 use proptest::prelude::RngExt;
 use proptest::test_runner::{RngAlgorithm, TestRng};
 
@@ -8,6 +9,15 @@ use crate::rehearsal::machine::budget::Budget;
 
 /// Enough for the widest vector loop, and some over.
 const INVOCATIONS: usize = 77;
+
+/// Those of an operand, each with the float that it is converted to.
+const FORMATS: [(Format, Format); 5] = [
+    (Format { class: Class::Signed, width: 8 }, Format::HALF),
+    (Format::WORD, Format::FLOAT),
+    (Format::WORD, Format::HALF),
+    (Format::FLOAT, Format::HALF),
+    (Format::HALF, Format::FLOAT),
+];
 
 fn number(random: &mut TestRng) -> u32 {
     let number = random.random::<u32>() >> random.random_range(0..32);
@@ -32,20 +42,24 @@ fn shortcuts_agree_with_plain_arithmetic() {
     let mut random = TestRng::from_seed(RngAlgorithm::ChaCha, &[1; 32]);
     let core = (Op::ConvertFToU as u32..=Op::BitCount as u32).filter_map(Op::from_u32).map(Operation::Core);
     let mut compared = 0;
-    for operation in
-        core.chain([Glsl::UMin, Glsl::UMax, Glsl::Fma, Glsl::FAbs, Glsl::Floor, Glsl::Sqrt].map(Operation::Glsl))
-    {
-        for of in [Format::WORD, Format::FLOAT].repeat(60) {
+    for operation in core.chain((1..=Glsl::NClamp as u32).filter_map(Glsl::from_u32).map(Operation::Glsl)) {
+        for (of, float) in FORMATS.repeat(25) {
             let to = match operation {
-                Operation::Core(Op::ConvertUToF | Op::ConvertSToF) => Format::FLOAT,
+                Operation::Core(Op::ConvertUToF | Op::ConvertSToF | Op::FConvert) => float,
+                Operation::Core(Op::ConvertFToU | Op::ConvertFToS | Op::SConvert) => Format::WORD,
+                Operation::Core(op) if (Op::FOrdEqual..=Op::FUnordGreaterThanEqual).contains(&op) => Format::BOOL,
                 Operation::Core(Op::LogicalNot) => Format::BOOL,
                 Operation::Core(Op::UConvert) => Format { width: 8, ..Format::WORD },
                 _ => of,
             };
-            let [a, b, c] = [(); 3].map(|()| value(&pool, &mut random));
+            let [a, b, c] = [(); 3].map(|()| {
+                let value = value(&pool, &mut random);
+                let narrow = pool.map([&value.bits], |[bits]| bits & of.mask() as u32);
+                if of.width < 32 { Value { bits: narrow, ..value } } else { value }
+            });
             let c = Value::new(c.bits, Marks::NONE);
             let quick = quickly(&pool, operation, of, to, &a, &b);
-            if quick.is_none() && glsl_on_floats(&pool, operation, of, [&a.bits; 3]).is_none() {
+            if quick.is_none() && in_one_pass(&pool, operation, [of, to], [&a.bits; 4]).is_none() {
                 continue;
             }
             let zero = Value::same(Word::sure(0));
@@ -68,6 +82,21 @@ fn shortcuts_agree_with_plain_arithmetic() {
         }
     }
     assert!(compared > 2000, "{compared}");
+}
+
+#[test]
+fn halves_convert_as_the_half_crate_has_it() {
+    for bits in (0..=u16::MAX).filter(|&bits| !f16::from_bits(bits).is_nan()) {
+        let float = f16::from_bits(bits).to_f32().to_bits();
+        assert_eq!(floats::widened(bits.into()), float);
+        // Rounding turns halfway to the next half.
+        let next = f16::from_bits(bits + 1).to_f32();
+        let middle = ((f32::from_bits(float) + next) / 2.0).to_bits();
+        for float in [float, float + 0x1000, middle - 1, middle, middle + 1] {
+            let due = Format::HALF.of_float(f32::from_bits(float).into());
+            assert_eq!(u64::from(floats::narrowed(float)), due, "{float:#x}");
+        }
+    }
 }
 
 #[test]

@@ -7,13 +7,16 @@
 
 mod detector;
 mod events;
+mod footprints;
 mod guessed;
 
 use std::collections::BTreeSet;
+use std::ops::Range;
 
 use detector::{Detector, Touch, Who};
 use events::{Event, Origin, Shape};
 use foldhash::{HashMap, HashSet};
+use footprints::Footprints;
 use guessed::Guessed;
 pub use guessed::{Suspect, Suspects};
 
@@ -174,14 +177,14 @@ impl<'a> Races<'a> {
         if self.events.len() >= MAX_EVENTS || self.events.len() * self.pool.invocations() >= MAX_NUMBERS {
             self.pool.budget().hold(self.events.len() * size_of::<Origin>());
             // Any write may yet come, so no read is safe.
-            self.detect();
+            self.detect(&[]);
         }
     }
 
     fn conclude(&mut self) -> Outcome {
         if !self.interval.origins.is_empty() {
             // The first events are gone, so the rest cannot tell what is safe or known.
-            self.detect();
+            self.detect(&[]);
             return std::mem::take(&mut self.interval.outcome);
         }
         events::drop_safe_reads(&mut self.events);
@@ -192,18 +195,24 @@ impl<'a> Races<'a> {
         if let Some(known) = self.precedents.0.get(&fingerprint) {
             return known.clone();
         }
-        self.detect();
+        let footprints = Footprints { script: self.script, lanes: self.lanes };
+        footprints.drop_untouched_reads(&mut self.events);
+        self.detect(&footprints.grains(&self.events));
         if self.precedents.0.len() < MAX_PRECEDENTS {
             self.precedents.0.insert(fingerprint, self.interval.outcome.clone());
         }
         std::mem::take(&mut self.interval.outcome)
     }
 
-    fn detect(&mut self) {
+    /// By memory, the grain says how many cells go together. Only the first of them is looked at.
+    fn detect(&mut self, grains: &[usize]) {
         let mut events = std::mem::take(&mut self.events);
         for (event, group) in events.drain(..) {
             match event {
-                Event::Access { origin, shape, .. } => self.detect_access(origin, &shape, &group),
+                Event::Access { origin, shape, .. } => {
+                    let grain = grains.get(origin.memory as usize).copied().unwrap_or(1);
+                    self.detect_access(origin, &shape, &group, grain)
+                }
                 Event::SubgroupBarrier => group.leaders(self.lanes).for_each(|it| self.detector.subgroup_barrier(it)),
                 Event::Exchange => group.leaders(self.lanes).for_each(|it| self.detector.exchange(it)),
             }
@@ -211,7 +220,7 @@ impl<'a> Races<'a> {
         self.events = events;
     }
 
-    fn detect_access(&mut self, origin: Origin, shape: &Shape, group: &Group) {
+    fn detect_access(&mut self, origin: Origin, shape: &Shape, group: &Group, grain: usize) {
         let time = self.detector.tick(origin.kind);
         self.interval.origins.push(origin);
         let cells = Cells::of(&self.script.memories[origin.memory as usize]);
@@ -219,8 +228,9 @@ impl<'a> Races<'a> {
             Shape::Each { offsets, fixed, bytes, values } => {
                 for invocation in group.iter() {
                     let (who, value) = (Who::invocation(invocation), values.get(invocation));
-                    for (nth, cell) in cells.under(offsets.get(invocation), *fixed, (*bytes).into()).enumerate() {
-                        let touch = Touch { time, who, value: cells.part_of(value, nth) };
+                    let range = cells.under(offsets.get(invocation), *fixed, (*bytes).into());
+                    for cell in every(range.clone(), grain) {
+                        let touch = Touch { time, who, value: cells.part_of(value, cell - range.start) };
                         if let Some(earlier) = self.detector.record(cell, origin.kind, touch) {
                             self.race(cells.offset_of(cell), [earlier, touch], group);
                         }
@@ -230,7 +240,7 @@ impl<'a> Races<'a> {
             Shape::Matrix(access) => {
                 for leader in group.leaders(self.lanes) {
                     let touch = Touch { time, who: Who::subgroup_of(leader, self.lanes), value: 0 };
-                    for cell in access.lines(leader).flatten() {
+                    for cell in access.lines(leader).flat_map(|line| every(line, grain)) {
                         if let Some(earlier) = self.detector.record(cell, origin.kind, touch) {
                             self.race(cells.offset_of(cell), [earlier, touch], group);
                         }
@@ -277,4 +287,10 @@ impl<'a> Races<'a> {
             interval.outcome.races.push((fault, party(second, touches[1]), second.has_followed_guess));
         }
     }
+}
+
+/// `step_by` would divide for each range.
+#[inline(always)]
+fn every(cells: Range<usize>, grain: usize) -> impl Iterator<Item = usize> {
+    (0..cells.len() >> grain.trailing_zeros()).map(move |nth| cells.start + nth * grain)
 }
