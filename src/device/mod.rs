@@ -165,11 +165,14 @@ impl Device {
             features[feature as usize] = true;
         }
         let allowed = Allowed::of(&enabled);
-        let offered = &supported.as_ref().unwrap_or(&enabled).extensions;
+        let offered = supported.as_ref().unwrap_or(&enabled);
+        // Desktop drivers, which have doubles, may offer an Android extension too. Lavapipe does.
+        let is_phone = offered.extensions.iter().any(|name| name.starts_with("VK_ANDROID_"))
+            && !offered.features.contains(&Feature::ShaderFloat64);
         Self {
             name,
             origin,
-            is_phone: offered.iter().any(|name| name.starts_with("VK_ANDROID_")),
+            is_phone,
             enabled,
             supported,
             limits,

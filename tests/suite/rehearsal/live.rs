@@ -4,7 +4,7 @@ use ash::vk::{self, PipelineBindPoint as Point};
 
 use crate::rules::rehearsed::kernel;
 use crate::support::process::{App, Finish, LAYER, assert_has, spirvet, with_liar};
-use crate::support::shaders::glslang;
+use crate::support::shaders::{dxc, glslang};
 use crate::support::vulkan::{Gpu, PLAIN, Stage};
 
 pub const RACE: &str = "warning[SPIRVET-workgroup-race]";
@@ -15,6 +15,11 @@ layout(binding = 0) buffer B { uint data[]; }; shared uint tile[16];
 void main() {
     tile[gl_LocalInvocationIndex] = VALUE;
     data[gl_LocalInvocationIndex] = tile[3];
+}";
+
+const DROPPING: &str = "RWStructuredBuffer<uint> data; groupshared uint s[64];
+[numthreads(64, 1, 1)] void main(uint me : SV_GroupIndex) {
+    s[me] = me; GroupMemoryBarrierWithGroupSync(); data[me] = me > 0 ? s[me - 1] : 0;
 }";
 
 fn app() -> App {
@@ -41,6 +46,9 @@ fn app() -> App {
                 "required" => _ = gpu.compute(Stage { required: Some(8), ..totals() }, PLAIN),
                 "kill" => _ = unsafe { libc::raise(libc::SIGKILL) },
                 "guarded" => code = kernel(8, "", "if (gl_GlobalInvocationID.x >= count) return; barrier();"),
+                "remainder" => code = kernel(64, "", "data[me] = (int(me) - 1) % 64;"),
+                "positive" => code = kernel(64, "", "data[me] = (int(me) + 63) % 64;"),
+                "dropping" => code = dxc("-T cs_6_0", DROPPING),
                 "unlaunched" => _ = gpu.compute(Stage::compute(code.clone()), PLAIN),
                 count => {
                     let commands = gpu.bound(Point::COMPUTE, gpu.compute(Stage::compute(code.clone()), PLAIN));
@@ -95,6 +103,25 @@ fn an_application_that_adapts_is_not_blamed() {
         let stderr = run("--target android-16", script);
         assert!(!stderr.contains(INDEX), "{stderr}");
         assert_has(&stderr, &["not checked on android-16, because the application fits it to this device"]);
+    }
+}
+
+#[test]
+fn a_negative_remainder_is_judged_on_the_live_device_and_on_targets() {
+    let warning = "warning[SPIRVET-negative-remainder]";
+    assert_has(&run("", "remainder unlaunched"), &[warning, "maintenance8, which defines that, is not enabled"]);
+    assert_has(&run("--target vulkan-1.3", "remainder unlaunched"), &[warning, "is missing on vulkan-1.3"]);
+    let stderr = run("--target vulkan-1.3", "positive unlaunched");
+    assert!(stderr.contains("rehearsed 1 stage") && !stderr.contains(warning), "{stderr}");
+}
+
+#[test]
+fn a_dropped_read_is_a_warning_only_with_a_phone_among_the_targets() {
+    let script = "dropping unlaunched";
+    assert_has(&run("--target arm --target nvidia", script), &[INDEX, "the read itself may fault on arm-mali-g78"]);
+    for options in ["--verbose", "--verbose --target nvidia"] {
+        let stderr = run(options, script);
+        assert!(stderr.contains("and drops the value") && !stderr.contains(INDEX), "{stderr}");
     }
 }
 
