@@ -82,6 +82,8 @@ pub fn tally(stages: impl Iterator<Item = Coverage>) -> Option<String> {
     for (coverage, count) in &counts {
         match coverage {
             Coverage::Whole => {}
+            Coverage::SizesNotCompared => text += &format!(", {count} of them with no comparison of subgroup sizes"),
+            Coverage::NeedsConstants => text += &format!(", {count} of them without constants that matter"),
             Coverage::PartlyReached => text += &format!(", {count} of them only in part"),
             Coverage::CutShort => text += &format!(", {count} of them cut short by the budget"),
             Coverage::LeftOut(reason) => text += &format!("; left out {count}, because {reason}"),

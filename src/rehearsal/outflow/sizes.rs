@@ -49,35 +49,42 @@ impl Difference {
 
 pub struct Comparison<'r> {
     rehearsal: &'r Rehearsal<'r>,
-    script: Script,
+    /// `None` if its values cannot be followed.
+    script: Option<Script>,
     /// The subgroups have a way to bring their work together.
     can_meet: bool,
-    /// `None` for a run that did not finish, or went wrong.
+    /// By as much of the width as the script can tell. `None` for a run that did not finish, or went wrong.
     runs: BTreeMap<Width, Option<Rc<Results>>>,
+    /// Some size could not be compared, for a limit of ours.
+    pub has_gap: bool,
 }
 
 impl<'r> Comparison<'r> {
-    /// `None` for a stage whose values we cannot follow, or that the size cannot change.
+    /// `None` for a stage that the size cannot change.
     pub fn new(rehearsal: &'r Rehearsal<'r>) -> Option<Self> {
         let program = &rehearsal.source.program;
         let has = |test: &dyn Fn(Action) -> bool| program.steps.iter().any(|step| test(step.action));
-        if !program.uses_subgroups || has(&|action| matches!(action, Action::Matrix { .. } | Action::Clobber(_))) {
+        if !program.uses_subgroups {
             return None;
         }
         let can_meet = has(&|action| matches!(action, Action::WorkgroupBarrier { .. } | Action::Atomic { .. }))
             || program.memories.iter().any(|memory| matches!(memory.space, Space::Workgroup { .. }));
-        let script = rehearsal.source.inquiry_script(rehearsal.module, &rehearsal.types, false)?;
-        let depends = script.dependence.on_lanes || script.dependence.on_reported_size;
-        depends.then_some(Self { rehearsal, script, can_meet, runs: BTreeMap::new() })
+        let script = if has(&|action| matches!(action, Action::Matrix { .. } | Action::Clobber(_))) {
+            None
+        } else {
+            let depends = |script: &Script| script.dependence.on_lanes || script.dependence.on_reported_size;
+            Some(rehearsal.source.inquiry_script(rehearsal.module, &rehearsal.types, false).filter(depends)?)
+        };
+        Some(Self { rehearsal, script, can_meet, runs: BTreeMap::new(), has_gap: false })
     }
 
     fn run(&mut self, width: Width) -> Option<Rc<Results>> {
+        let script = self.script.as_ref()?;
         let run = || {
-            let run =
-                machine::run(&self.script, &self.rehearsal.inputs(width, Guess::Compared), &mut Default::default());
+            let run = machine::run(script, &self.rehearsal.inputs(width, Guess::Compared), &mut Default::default());
             (run.ending == Ending::Finished && run.witnesses.is_empty()).then(|| Rc::new(run.results))
         };
-        self.runs.entry(width).or_insert_with(run).clone()
+        self.runs.entry(script.dependence.telling(width)).or_insert_with(run).clone()
     }
 
     fn loses_work(&self, results: &Results) -> bool {
@@ -97,8 +104,9 @@ impl<'r> Comparison<'r> {
 
     /// The first store that goes otherwise at this size. It means nothing if either size has another fault.
     pub fn difference_at(&mut self, width: Width) -> Option<Difference> {
-        let (reference, theirs) = self.reference()?;
-        let own = self.run(width).filter(|_| width != reference)?;
+        let runs = self.reference().and_then(|reference| Some((reference, self.run(width)?)));
+        self.has_gap |= runs.is_none() && width != Width::exactly(REFERENCES[0]);
+        let ((reference, theirs), own) = runs.filter(|((_, theirs), own)| !Rc::ptr_eq(theirs, own))?;
         let is_fine_there =
             |at: &Offset| !theirs.clashes.contains_key(at) && theirs.spots.values().any(|it| it.at == *at);
         if let Some((&at, clash)) =
@@ -133,9 +141,7 @@ impl<'r> Comparison<'r> {
 
     fn target(&self, spot: Spot) -> Target {
         match spot {
-            Spot::Buffer { memory, offset } => {
-                Target::Buffer { variable: self.script.memories[memory as usize].variable, offset }
-            }
+            Spot::Buffer { memory, offset } => Target::Buffer { variable: self.rehearsal.variable_of(memory), offset },
             Spot::Texel { coordinates: [x, y, ..], .. } => Target::Texel { x, y },
         }
     }

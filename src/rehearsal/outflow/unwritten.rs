@@ -17,16 +17,34 @@ const OTHERS: [Guess; 4] = [Guess::Every(256), Guess::Varying, Guess::Every(0), 
 /// How many sets of blanks get runs of their own.
 const MAX_ROUNDS: usize = 4;
 
+#[derive(Clone, Default)]
+pub struct Search {
+    pub witnesses: Vec<Witness>,
+    /// A run spent its budget, none got to the end, or there were more blanks than runs for them.
+    pub is_cut_short: bool,
+    /// Something unwritten left, but the code that a guessed constant has ruled out may be what writes it.
+    pub needs_constants: bool,
+}
+
+impl Search {
+    fn add(&mut self, other: Self) {
+        self.witnesses.extend(other.witnesses);
+        self.is_cut_short |= other.is_cut_short;
+        self.needs_constants |= other.needs_constants;
+    }
+}
+
 pub struct Unwritten {
     /// `None` if nothing unwritten can leave.
     script: Option<Script>,
-    /// What the guesses found, if no subgroup size can change it.
-    at_any_size: Option<Vec<Witness>>,
+    has_lost_code: bool,
+    /// What the guesses found, by as much of the width as the script can tell.
+    done: BTreeMap<Width, Search>,
 }
 
 impl Rehearsal<'_> {
     /// With a dispatch, in its first and its last workgroup.
-    pub fn uses_of_unwritten(&self, width: Width, dispatch: Option<&Dispatch>) -> Vec<Witness> {
+    pub fn uses_of_unwritten(&self, width: Width, dispatch: Option<&Dispatch>) -> Search {
         let new = || Unwritten::new(&self.source, self.module, &self.types).into();
         let mut unwritten = self.unwritten.get_or_init(new).borrow_mut();
         let workgroups: &[bool] = match dispatch.and_then(|dispatch| dispatch.counts) {
@@ -34,33 +52,40 @@ impl Rehearsal<'_> {
             None | Some([1, 1, 1]) => &[false],
             Some(_) => &[false, true],
         };
-        let inputs = |is_last_workgroup| Inputs { dispatch, is_last_workgroup, ..self.inputs(width, SMALL[0]) };
-        workgroups.iter().flat_map(|&is_last| unwritten.witnesses(inputs(is_last))).collect()
+        let mut found = Search::default();
+        for &is_last_workgroup in workgroups {
+            found.add(unwritten.search(Inputs { dispatch, is_last_workgroup, ..self.inputs(width, SMALL[0]) }));
+        }
+        found
     }
 }
 
 impl Unwritten {
     fn new(source: &Source, module: &Module, types: &Types) -> Self {
         let program = &source.program;
-        // The code that a guessed constant has ruled out may be what writes a variable.
         let has_lost_code =
             program.blocks.iter().any(|block| program.constant(block.selector).is_some_and(|it| !it.is_sure));
-        let script = (!has_lost_code).then(|| source.inquiry_script(module, types, true)).flatten();
-        Self { script, at_any_size: None }
+        Self { script: source.inquiry_script(module, types, true), has_lost_code, done: BTreeMap::new() }
     }
 
     /// The guess in `inputs` is not used.
-    fn witnesses(&mut self, inputs: Inputs) -> Vec<Witness> {
-        let Some(script) = &mut self.script else { return Vec::new() };
-        if let (Some(known), None) = (&self.at_any_size, inputs.dispatch) {
+    fn search(&mut self, inputs: Inputs) -> Search {
+        let Some(script) = &mut self.script else { return Search::default() };
+        let width = script.dependence.telling(inputs.width);
+        if let (Some(known), None) = (self.done.get(&width), inputs.dispatch) {
             return known.clone();
         }
         let (count, per_run) =
             (script.inquiry.as_ref().map_or(0, |inquiry| inquiry.blanks.len()), machine::blanks_per_run());
-        let rounds = (0..count).step_by(per_run).take(MAX_ROUNDS).map(|first| first..count.min(first + per_run));
-        let found = Vec::from_iter(rounds.flat_map(|blanks| search(script, blanks, inputs)));
-        if inputs.dispatch.is_none() && !script.dependence.on_lanes && !script.dependence.on_reported_size {
-            self.at_any_size = Some(found.clone());
+        let mut found = Search { is_cut_short: count > MAX_ROUNDS * per_run, ..Search::default() };
+        for first in (0..count).step_by(per_run).take(MAX_ROUNDS) {
+            found.add(search_for(script, first..count.min(first + per_run), inputs));
+        }
+        if self.has_lost_code {
+            found.needs_constants = !std::mem::take(&mut found.witnesses).is_empty();
+        }
+        if inputs.dispatch.is_none() {
+            self.done.insert(width, found.clone());
         }
         found
     }
@@ -79,7 +104,7 @@ fn run(script: &mut Script, blanks: &Range<usize>, inputs: &Inputs) -> Run {
 }
 
 /// Gives one witness for each blank that leaks at some store in every run that gets there.
-fn search(script: &mut Script, blanks: Range<usize>, inputs: Inputs) -> Vec<Witness> {
+fn search_for(script: &mut Script, blanks: Range<usize>, inputs: Inputs) -> Search {
     let mut runs: Vec<Run> = Vec::new();
     let mut suspects = BTreeMap::new();
     for guess in SMALL.into_iter().chain(OTHERS) {
@@ -105,7 +130,9 @@ fn search(script: &mut Script, blanks: Range<usize>, inputs: Inputs) -> Vec<Witn
             break;
         }
     }
-    let Some(inquiry) = &script.inquiry else { return Vec::new() };
+    let Some(inquiry) = &script.inquiry else { return Search::default() };
+    let has = |ending| runs.iter().take(SMALL.len()).any(|run| run.ending == ending);
+    let is_cut_short = has(Ending::BudgetSpent) || !has(Ending::Finished);
     // A store that no guess reached may be one that the host always has run.
     let is_visited = |block| runs.iter().any(|run| run.leaks.visited.contains(block));
     let mut witnesses = BTreeMap::new();
@@ -122,5 +149,5 @@ fn search(script: &mut Script, blanks: Range<usize>, inputs: Inputs) -> Vec<Witn
             witnesses.entry(nth).or_insert(Witness { guess, workgroup, ..witness });
         }
     }
-    witnesses.into_values().collect()
+    Search { witnesses: witnesses.into_values().collect(), is_cut_short, needs_constants: false }
 }

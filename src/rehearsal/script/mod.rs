@@ -21,6 +21,7 @@ use std::ops::Range;
 pub use inquiry::{Blank, ImageAccess, Inquiry, Question};
 pub use needs::Detail;
 
+use super::Width;
 use crate::program::scalar::Format;
 use crate::program::{Action, Hazard, Memory, Number, Pair, Program, Register};
 use crate::spirv::{BuiltIn, Module, Offset};
@@ -157,6 +158,14 @@ pub struct Dependence {
     pub on_guess: bool,
     pub on_lanes: bool,
     pub on_reported_size: bool,
+}
+
+impl Dependence {
+    /// The same for two widths that a script cannot tell apart.
+    pub fn telling(self, width: Width) -> Width {
+        let lanes = if self.on_lanes { width.lanes } else { 0 };
+        Width { lanes, reported: if self.on_reported_size { width.reported } else { 0 } }
+    }
 }
 
 #[derive(Default)]

@@ -15,6 +15,9 @@ pub const SUBJECT: &str = "extent of rehearsal";
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Coverage {
     Whole,
+    SizesNotCompared,
+    /// An unwritten value leaves the stage, with the defaults of constants that were not given.
+    NeedsConstants,
     /// Some barriers or accesses to workgroup memory lie behind a branch that no run took.
     PartlyReached,
     CutShort,
@@ -36,6 +39,18 @@ impl Coverage {
     pub fn claim(self) -> Option<Claim> {
         let (message, kind, help) = match self {
             Self::Whole | Self::LeftOut(Reason::NoSize) => return None,
+            Self::SizesNotCompared => (
+                "the stage's results could not be compared between subgroup sizes".into(),
+                "not compared",
+                "Nothing needs to change. The rehearsal cannot follow the stage's values to the end, as with \
+                 cooperative matrices. If it is meant for one size, require that size when you create the pipeline.",
+            ),
+            Self::NeedsConstants => (
+                "whether the stage stores values that nothing wrote depends on constants that were not given (--spec)"
+                    .into(),
+                "constants",
+                "Give the constants with --spec, or take the defaults with --exact-pipeline.",
+            ),
             Self::PartlyReached => (
                 "no guessed input leads to some of the stage's barriers or accesses to workgroup memory".into(),
                 "unreached",

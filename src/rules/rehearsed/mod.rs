@@ -100,7 +100,7 @@ fn report_gap(judge: &mut Judge, coverage: Coverage, place: Place) {
 fn at_each_size(judge: &mut Judge, shader: &Shader, request: &Request, rehearsal: &Rehearsal) -> Coverage {
     let plan = Plan::new(judge, shader, request, rehearsal.uses_subgroups());
     let writer = Writer::new(shader.module, rehearsal, request.dispatch);
-    let mut is_cut_short = false;
+    let (mut is_cut_short, mut needs_constants, mut sound) = (false, false, Vec::new());
     let mut sieve = Sieve::default();
     for (done, width) in plan.widths().enumerate() {
         let mut verdict = match request.dispatch {
@@ -108,7 +108,11 @@ fn at_each_size(judge: &mut Judge, shader: &Shader, request: &Request, rehearsal
             None => rehearsal.with_guesses(width),
         };
         if verdict.is_sound() {
-            verdict.witnesses.extend(rehearsal.uses_of_unwritten(width, request.dispatch));
+            let search = rehearsal.uses_of_unwritten(width, request.dispatch);
+            is_cut_short |= search.is_cut_short;
+            needs_constants |= search.needs_constants;
+            sound.extend(search.witnesses.is_empty().then_some(width));
+            verdict.witnesses.extend(search.witnesses);
         }
         is_cut_short |= verdict.is_cut_short;
         verdict.witnesses.iter().for_each(|witness| sieve.add(width, writer.account(witness)));
@@ -116,7 +120,8 @@ fn at_each_size(judge: &mut Judge, shader: &Shader, request: &Request, rehearsal
             break;
         }
     }
-    for (width, account) in results::compare(&plan, shader, request, rehearsal, &writer) {
+    let compared = results::compare(&plan, &sound, shader, request, rehearsal, &writer);
+    for (width, account) in compared.differences {
         sieve.add(width, account);
     }
     if plan.needs_all {
@@ -133,6 +138,8 @@ fn at_each_size(judge: &mut Judge, shader: &Shader, request: &Request, rehearsal
     let (coverage, place) = match rehearsal.first_unreached().filter(|_| request.dispatch.is_none()) {
         _ if is_cut_short => (Coverage::CutShort, shader.place()),
         Some(at) => (Coverage::PartlyReached, Place::Instruction(at)),
+        None if needs_constants => (Coverage::NeedsConstants, shader.place()),
+        None if compared.has_gap => (Coverage::SizesNotCompared, shader.place()),
         None => (Coverage::Whole, shader.place()),
     };
     report_gap(judge, coverage, place);

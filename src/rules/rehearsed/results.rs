@@ -16,28 +16,38 @@ rules! {
          size when you create the pipeline.";
 }
 
-/// For each size of a plan at which the results are not those of the likeliest size.
+#[derive(Default)]
+pub(super) struct Compared {
+    /// For each size at which the results are not those of the likeliest size.
+    pub differences: Vec<(Width, Account)>,
+    pub has_gap: bool,
+}
+
+/// `sound` has the sizes of the plan at which nothing else was found.
 pub(super) fn compare(
     plan: &Plan,
+    sound: &[Width],
     shader: &Shader,
     request: &Request,
     rehearsal: &Rehearsal,
     writer: &Writer,
-) -> Vec<(Width, Account)> {
+) -> Compared {
     let is_fitted = || request.setup.subgroups.required_size.is_some() || may_be_told_size(shader, request);
-    if plan.needs_all || request.dispatch.is_some() || is_fitted() {
-        return Vec::new();
+    if plan.needs_all || sound.is_empty() || request.dispatch.is_some() || is_fitted() {
+        return Compared::default();
     }
-    let Some(mut comparison) = Comparison::new(rehearsal) else { return Vec::new() };
-    let account = |width| {
+    let Some(mut comparison) = Comparison::new(rehearsal) else { return Compared::default() };
+    let account = |&width: &Width| {
         let difference = comparison.difference_at(width)?;
         // Another fault would explain it.
-        let is_sound =
-            |width| rehearsal.with_guesses(width).is_sound() && rehearsal.uses_of_unwritten(width, None).is_empty();
-        (is_sound(width) && is_sound(difference.reference))
+        let is_sound = |width| {
+            rehearsal.with_guesses(width).is_sound() && rehearsal.uses_of_unwritten(width, None).witnesses.is_empty()
+        };
+        (sound.contains(&difference.reference) || is_sound(difference.reference))
             .then(|| (width, account(shader.module, writer, &difference)))
     };
-    plan.widths().filter_map(account).collect()
+    let differences = sound.iter().filter_map(account).collect();
+    Compared { differences, has_gap: comparison.has_gap }
 }
 
 /// Whether the host may put the subgroup size, or the number of subgroups, in an integer constant.

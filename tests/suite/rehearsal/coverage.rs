@@ -5,7 +5,7 @@ use serde_json::Value;
 use crate::cli::check::{beside, folder_of};
 use crate::rules::rehearsed::kernel;
 use crate::support::process::{Finish, assert_has, json_lines, spirvet};
-use crate::support::shaders::{Code, sized};
+use crate::support::shaders::{Code, assemble, sized};
 
 const UNREACHED: &str = "no guessed input leads to some of the stage's barriers";
 
@@ -64,5 +64,66 @@ fn code_that_known_values_rule_out_is_no_gap() {
         let report = beside("a.spv", behind(condition), "check a.spv --target nvidia").stdout;
         assert_eq!(report.contains(UNREACHED), is_gap, "{condition}: {report}");
         assert_eq!(report.contains("No shader has a finding"), !is_gap, "{condition}: {report}");
+    }
+}
+
+/// The report of `check`, for a stage that has no warning.
+fn notes(code: Code, options: &str) -> String {
+    let report = beside("a.spv", code, &format!("check a.spv {options}")).stdout;
+    assert!(!report.contains("warning["), "{report}");
+    report
+}
+
+/// No address or branch depends on the sums, so only the runs that follow values work them out. A stage is searched for
+/// unwritten values only if it reads a variable such as `first`.
+fn sums(start: &str, turns: u32) -> Code {
+    let sums = format!("for (uint i = 0; i < {turns}; i++) {{ {} }}", "sum = subgroupAdd(sum);".repeat(20));
+    kernel(1024, "shared uint first;", &format!("uint sum = data[me]; {start} {sums} data[me] = sum * 0;"))
+}
+
+#[test]
+fn a_search_for_unwritten_values_that_stops_early_is_cut_short() {
+    let sums = |turns| sums("if (me == 0) first = sum; barrier(); sum += first;", turns);
+    let variables = |count: u32| {
+        let names = || (0..count).map(|number| format!("v{number}"));
+        let declarations = String::from_iter(names().map(|name| format!("shared uint {name};")));
+        let body = String::from_iter(names().map(|name| format!("{name} = 1; data[0] += {name};")));
+        kernel(1, &declarations, &body)
+    };
+    for (code, is_cut_short) in [(sums(999), true), (sums(2), false), (variables(120), true), (variables(99), false)] {
+        let report = notes(code, "");
+        assert_eq!(report.contains("was cut short"), is_cut_short, "{report}");
+    }
+}
+
+#[test]
+fn an_unwritten_value_that_a_constant_may_excuse_is_unknown() {
+    let code = |start| {
+        let body = format!("uint value{start}; if (SETS) value = me; data[me] = value;");
+        kernel(64, "layout(constant_id = 0) const bool SETS = false;", &body)
+    };
+    let unknown = "depends on constants that were not given";
+    assert_has(&notes(code(""), ""), &[unknown]);
+    assert!(!notes(code(""), "--spec 0=true").contains(unknown));
+    assert!(!notes(code(" = 0"), "").contains(unknown));
+    assert_has(&beside("a.spv", code(""), "check a.spv --exact-pipeline").stdout, &["SPIRVET-uninitialized-value"]);
+}
+
+#[test]
+fn sizes_that_could_not_be_compared_are_unknown() {
+    let matrix = assemble(
+        "1.6",
+        "GLCompute",
+        r#"OpCapability CooperativeMatrixKHR; OpExtension "SPV_KHR_cooperative_matrix"; OpExecutionMode %main LocalSize 32 1 1
+        %16u = OpConstant %uint 16; %256u = OpConstant %uint 256; %array = OpTypeArray %float %256u
+        %whole = OpTypePointer Workgroup %array; %part = OpTypePointer Workgroup %float; %var = OpVariable %whole Workgroup
+        %matrix = OpTypeCooperativeMatrixKHR %float %3u %16u %16u %2u
+        body: %p = OpAccessChain %part %var %0u; %m = OpCooperativeMatrixLoadKHR %matrix %p %0u %16u"#,
+    );
+    for (code, lanes, is_unknown) in
+        [(sums("", 999), 16, true), (sums("", 1), 16, false), (matrix.clone(), 16, true), (matrix, 32, false)]
+    {
+        let report = notes(code, &format!("--subgroup-size {lanes}"));
+        assert_eq!(report.contains("could not be compared between subgroup sizes"), is_unknown, "{report}");
     }
 }
