@@ -6,7 +6,8 @@ rules! {
     pub NOT_CHECKED: Info ["SPIRVET-not-checked"]
         "A value cannot be known, so the rules that need it were skipped: a constant that cannot be folded, a stage \
          without code, or something that is newer than spirvet's tables or than a target's report. Or a stage was left \
-         out of the rehearsal, was cut short, or has barriers or accesses to workgroup memory that no run reached."
+         out of the rehearsal, was cut short, or has barriers or accesses to workgroup memory that no run reached, \
+         or its values could not be followed."
         "Nothing needs to change. For a new enumerant, update spirvet.";
     pub PAST_LIMIT: Warning ["SPIRVET-past-limit"]
         "The input is past one of spirvet's own limits, so part of it was not checked. The call went ahead."
