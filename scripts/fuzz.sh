@@ -21,5 +21,7 @@ else
     sed -n 's/^ *"key": "\([a-z_]*\)",$/spirvet_shaders.\1 = "log", warn # 04213/p' layer-manifest/*.json |
         split --lines=1 - "$corpus/seed-"
 fi
+# An instrumented build takes a few seconds to spend the whole budget of the flow analysis.
+if [[ $target == flow ]]; then timeout=20; else timeout=5; fi
 # The code under test forbids `unsafe`, so a sanitizer would only slow it down.
-cargo fuzz run --sanitizer none --debug-assertions "$target" -- -max_total_time="${2:-600}" -timeout=5
+cargo fuzz run --sanitizer none --debug-assertions "$target" -- -max_total_time="${2:-600}" -timeout="$timeout"
