@@ -3,7 +3,7 @@
 use std::sync::{Arc, LazyLock};
 
 use crate::device::{Device, Stage, targets};
-use crate::rehearsal::Dispatch;
+use crate::rehearsal::{BoundRange, Contents, Dispatch, Resources, Robustness};
 use crate::report::{Context, Finding, json, text};
 use crate::rules::rehearsed::{self, Request};
 use crate::rules::{self, Judge, Route, Severity, StageSetup, SubgroupSetup};
@@ -53,6 +53,23 @@ pub fn check_code(code: &[u8]) -> usize {
     count
 }
 
+/// Four ranges that overlap in pairs. In a replay, they hold the module's own bytes.
+fn resources(flags: u32, bytes: u32, code: &[u8]) -> Resources {
+    let robustness = [Robustness::None, Robustness::AnyValue, Robustness::Zero][(flags >> 6) as usize % 3];
+    let range = |binding: u32| BoundRange {
+        descriptor: Some([0, binding, 0]),
+        address: Some([binding << 12, 0]),
+        region: binding / 2,
+        start: (binding % 2 * (flags >> 8 & 7)).into(),
+        bytes: (bytes % 4096).into(),
+        robustness,
+        name: None,
+    };
+    let contents = |region| Contents { region, file: String::new(), bytes: code.to_vec().into() };
+    let contents = (0..2).filter(|_| flags & 32 != 0).map(contents).collect();
+    Resources { ranges: (0..4).map(range).collect(), contents, ..Resources::default() }
+}
+
 /// Takes any bytes through a rehearsal, with guesses and with a dispatch. Returns how many findings came of it.
 pub fn rehearse_code(code: &[u8]) -> usize {
     let Ok(module) = Module::parse(code, Vec::with_capacity) else { return 0 };
@@ -66,8 +83,13 @@ pub fn rehearse_code(code: &[u8]) -> usize {
         uses_heaps: false,
         is_rehearsed: true,
     };
-    let dispatch =
-        Dispatch { push_constants: vec![Some(first), None, Some(second)], base: [0; 3], counts: Some([flags, 1, 2]) };
+    let dispatch = Dispatch {
+        push_constants: vec![Some(first), None, Some(second)],
+        base: [0; 3],
+        counts: Some([flags, 1, 2]),
+        is_indirect: false,
+        resources: Some(resources(flags, first, code)),
+    };
     let mut judge = Judge::new(&[], Severity::Info);
     let request = Request {
         module: &module,

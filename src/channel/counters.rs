@@ -2,13 +2,16 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use super::PassedOver;
+
 /// Threads count launches on different cache lines, so that they do not slow each other.
 const STRIPES: usize = 256;
 const LINE: usize = 128 / size_of::<AtomicU64>();
 const REPEAT_SLOTS: usize = 1 << 15;
 
-/// One line of [`Counter`]s comes first, then the stripes, then the repeats.
-const FIRST_REPEAT: usize = (1 + STRIPES) * LINE;
+/// One line of [`Counter`]s comes first and one of what is [`PassedOver`], then the stripes, then the repeats.
+const FIRST_STRIPE: usize = 2 * LINE;
+const FIRST_REPEAT: usize = FIRST_STRIPE + STRIPES * LINE;
 pub(super) const NUMBERS: usize = FIRST_REPEAT + REPEAT_SLOTS;
 
 #[derive(Clone, Copy)]
@@ -21,6 +24,13 @@ pub enum Counter {
     StripesTaken,
     SlotsTaken,
     Drafts,
+    /// Stages that had more launches than are looked at.
+    OftenLaunched,
+    /// Launches of the shaders that a replay is for.
+    Picked,
+    CopiesRecorded,
+    CopiesRead,
+    CopiedBytes,
 }
 
 #[derive(Clone, Copy)]
@@ -36,8 +46,26 @@ impl<'a> Counters<'a> {
         self.0[counter as usize].load(Relaxed)
     }
 
+    pub fn pass_over(self, reason: PassedOver) {
+        self.0[LINE + reason as usize].fetch_add(1, Relaxed);
+    }
+
+    pub fn passed_over(self, reason: PassedOver) -> u64 {
+        self.0[LINE + reason as usize].load(Relaxed)
+    }
+
+    /// Returns whether the run may copy so many bytes more.
+    pub fn reserve_copied(self, bytes: u64, most: u64) -> bool {
+        let more = |copied: u64| copied.checked_add(bytes).filter(|&total| total <= most);
+        self.0[Counter::CopiedBytes as usize].fetch_update(Relaxed, Relaxed, more).is_ok()
+    }
+
+    pub fn release_copied(self, bytes: u64) {
+        self.0[Counter::CopiedBytes as usize].fetch_sub(bytes, Relaxed);
+    }
+
     fn stripe(self, index: usize) -> &'a AtomicU64 {
-        &self.0[(1 + index % STRIPES) * LINE]
+        &self.0[FIRST_STRIPE + index % STRIPES * LINE]
     }
 
     /// Where one command buffer counts its launches.

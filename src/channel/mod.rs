@@ -6,6 +6,7 @@
 
 mod counters;
 mod records;
+mod replay;
 
 use std::fs::{File, OpenOptions};
 use std::io;
@@ -15,9 +16,11 @@ use std::sync::atomic::AtomicU64;
 
 pub use counters::{Counter, Counters};
 pub use records::{Orders, Record, StageRecord};
+pub use replay::{PassedOver, ReplayOrders};
 
 use crate::os::memory::SharedNumbers;
 use crate::os::{current_test, files};
+use crate::rehearsal::Contents;
 use crate::report::{Context, Finding, Hash, json};
 use crate::rules::Route;
 
@@ -46,6 +49,7 @@ impl Channel {
         std::fs::write(folder.join("counters"), vec![0; counters::NUMBERS * size_of::<AtomicU64>()])?;
         std::fs::write(folder.join("orders"), json::line(orders))?;
         std::fs::create_dir(folder.join("shaders"))?;
+        std::fs::create_dir(folder.join(Contents::FOLDER))?;
         let channel = Self::open(folder, |_| {})?;
         std::fs::write(channel.findings_path(), "")?;
         Ok(channel)
@@ -68,6 +72,11 @@ impl Channel {
 
     pub fn counters(&self) -> Counters<'_> {
         Counters(self.mapping.all())
+    }
+
+    #[cfg(feature = "cli")]
+    pub fn folder(&self) -> &Path {
+        &self.folder
     }
 
     pub fn findings_path(&self) -> PathBuf {
@@ -96,16 +105,23 @@ impl Channel {
         all
     }
 
-    /// All or nothing, since the command may be reading another process's copy.
     pub fn send_shader(&self, hash: Hash, code: &[u8]) -> io::Result<()> {
-        let path = self.shader_path(hash);
+        self.send_file(&self.shader_path(hash), code)
+    }
+
+    pub fn send_contents(&self, file: &str, bytes: &[u8]) -> io::Result<()> {
+        self.send_file(&self.folder.join(Contents::FOLDER).join(file), bytes)
+    }
+
+    /// All or nothing, since the command may be reading another process's copy.
+    fn send_file(&self, path: &Path, bytes: &[u8]) -> io::Result<()> {
         if path.exists() {
             return Ok(());
         }
         let draft = path.with_extension(self.counters().add(Counter::Drafts).to_string());
         self.counting_loss(files::write_harmlessly(|| {
-            std::fs::write(&draft, code)
-                .and_then(|()| std::fs::rename(&draft, &path))
+            std::fs::write(&draft, bytes)
+                .and_then(|()| std::fs::rename(&draft, path))
                 .or_else(|error| if path.exists() { Ok(()) } else { Err(error) })
         }))
     }

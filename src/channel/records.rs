@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::ReplayOrders;
 use crate::device::Outline;
 use crate::device::disguise::Disguise;
 use crate::device::targets::Target;
@@ -22,6 +23,7 @@ pub struct Orders {
     /// Every module is wanted, even one that the layer cannot read.
     pub wants_modules: bool,
     pub disguise: Option<Disguise>,
+    pub replay: Option<ReplayOrders>,
 }
 
 /// From the layer.
@@ -49,7 +51,7 @@ pub enum Record {
     },
     Dispatch {
         stage: u64,
-        dispatch: Dispatch,
+        dispatch: Box<Dispatch>,
         test: Option<String>,
     },
 }

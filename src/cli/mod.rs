@@ -4,6 +4,7 @@
 
 mod cache;
 mod check;
+mod contents;
 mod explain;
 mod init;
 mod install;

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::cache;
 use super::once::Answers;
 use crate::device::Device;
+use crate::rehearsal::Dispatch;
 use crate::report::{Context, Finding};
 use crate::rules::rehearsed::{self, Coverage, Request};
 use crate::rules::{Fault, Judge, Severity, flow};
@@ -32,6 +33,7 @@ fn parse_size(text: &str) -> Result<u32, &'static str> {
 }
 
 /// What came of one stage, with guesses or with one dispatch.
+#[derive(Clone)]
 pub struct Rehearsed {
     pub coverage: Coverage,
     pub findings: Vec<Finding>,
@@ -46,9 +48,20 @@ impl Rehearsed {
             let mut judge = Judge::new(devices, Severity::Info);
             Some((rehearsed::rehearse(&mut judge, request)?, judge.into_faults()))
         };
-        let (coverage, faults) =
-            REHEARSED.once(&question, || cache::recall(|| Some(&question), rehearse, Option::is_some))?;
-        Some(Self { coverage, findings: Finding::all_of(faults, context, request.module) })
+        // What a replay finds shows the user's data, which is not for the cache.
+        let is_replay = request.dispatch.is_some_and(Dispatch::is_replay);
+        let recall = || cache::recall(|| (!is_replay).then_some(&question), rehearse, Option::is_some);
+        let (coverage, faults) = REHEARSED.once(&question, recall)?;
+        let is_replayed = is_replay || request.dispatch.is_some_and(|dispatch| dispatch.is_indirect);
+        let findings =
+            Finding::all_of(faults, context, request.module).into_iter().map(|it| Finding { is_replayed, ..it });
+        Some(Self { coverage, findings: findings.collect() })
+    }
+
+    /// For a launch that was rehearsed again with copies from the device. That settles what its guesses left open.
+    pub fn without_guesswork(&self) -> Self {
+        let findings = self.findings.iter().filter(|finding| finding.severity > Severity::Info);
+        Self { coverage: Coverage::Whole, findings: findings.cloned().collect() }
     }
 }
 
@@ -123,11 +136,15 @@ pub fn merge(findings: impl Iterator<Item = Finding>) -> Vec<Finding> {
         let gravest = all.iter().map(|finding| finding.severity).max()?;
         all.retain(|finding| finding.severity == gravest);
         let pipelines = BTreeSet::from_iter(all.iter().map(|finding| finding.context.variant)).len() as u64;
-        let order = |finding: &Finding| (finding.message.len(), finding.message.clone(), finding.context.variant);
+        let is_replayed = all.iter().all(|finding| finding.is_replayed);
+        // Real numbers say more than guesses do.
+        let order = |finding: &Finding| {
+            (!finding.is_replayed, finding.message.len(), finding.message.clone(), finding.context.variant)
+        };
         let mut finding = all.into_iter().min_by_key(order)?;
         finding.rehearsed_variant = finding.context.variant;
         finding.context.variant = finding.context.variant.filter(|_| finding.subject.is_empty());
-        Some(Finding { pipelines: (pipelines > 1).then_some(pipelines), ..finding })
+        Some(Finding { pipelines: (pipelines > 1).then_some(pipelines), is_replayed, ..finding })
     };
     bugs.into_values().filter_map(one).collect()
 }

@@ -75,6 +75,8 @@ pub enum Feature {
     RayTracingPipelineTraceRaysIndirect2,
     RayTracingPositionFetch,
     RayTraversalPrimitiveCulling,
+    RobustBufferAccess,
+    RobustBufferAccess2,
     RuntimeDescriptorArray,
     SampleRateShading,
     ScalarBlockLayout,
@@ -290,6 +292,8 @@ pub static FEATURE_MEMBERS: &[&str] = &[
     "rayTracingPipelineTraceRaysIndirect2",
     "rayTracingPositionFetch",
     "rayTraversalPrimitiveCulling",
+    "robustBufferAccess",
+    "robustBufferAccess2",
     "runtimeDescriptorArray",
     "sampleRateShading",
     "scalarBlockLayout",
@@ -436,7 +440,7 @@ pub static FEATURE_MEMBERS: &[&str] = &[
 ];
 
 pub static FEATURE_STRUCTS: &[FeatureStruct] = &[
-    FeatureStruct { s_type: 1000059000, length: 55, names: &["VkPhysicalDeviceFeatures"], providers: &[Vulkan(0)], members: &[(2, F::ImageCubeArray), (4, F::GeometryShader), (5, F::TessellationShader), (6, F::SampleRateShading), (9, F::MultiDrawIndirect), (18, F::MultiViewport), (25, F::VertexPipelineStoresAndAtomics), (26, F::FragmentStoresAndAtomics), (27, F::ShaderTessellationAndGeometryPointSize), (28, F::ShaderImageGatherExtended), (30, F::ShaderStorageImageMultisample), (31, F::ShaderStorageImageReadWithoutFormat), (32, F::ShaderStorageImageWriteWithoutFormat), (33, F::ShaderUniformBufferArrayDynamicIndexing), (34, F::ShaderSampledImageArrayDynamicIndexing), (35, F::ShaderStorageBufferArrayDynamicIndexing), (36, F::ShaderStorageImageArrayDynamicIndexing), (37, F::ShaderClipDistance), (38, F::ShaderCullDistance), (39, F::ShaderFloat64), (40, F::ShaderInt64), (41, F::ShaderInt16), (42, F::ShaderResourceResidency), (43, F::ShaderResourceMinLod)] },
+    FeatureStruct { s_type: 1000059000, length: 55, names: &["VkPhysicalDeviceFeatures"], providers: &[Vulkan(0)], members: &[(0, F::RobustBufferAccess), (2, F::ImageCubeArray), (4, F::GeometryShader), (5, F::TessellationShader), (6, F::SampleRateShading), (9, F::MultiDrawIndirect), (18, F::MultiViewport), (25, F::VertexPipelineStoresAndAtomics), (26, F::FragmentStoresAndAtomics), (27, F::ShaderTessellationAndGeometryPointSize), (28, F::ShaderImageGatherExtended), (30, F::ShaderStorageImageMultisample), (31, F::ShaderStorageImageReadWithoutFormat), (32, F::ShaderStorageImageWriteWithoutFormat), (33, F::ShaderUniformBufferArrayDynamicIndexing), (34, F::ShaderSampledImageArrayDynamicIndexing), (35, F::ShaderStorageBufferArrayDynamicIndexing), (36, F::ShaderStorageImageArrayDynamicIndexing), (37, F::ShaderClipDistance), (38, F::ShaderCullDistance), (39, F::ShaderFloat64), (40, F::ShaderInt64), (41, F::ShaderInt16), (42, F::ShaderResourceResidency), (43, F::ShaderResourceMinLod)] },
     FeatureStruct { s_type: 1000580001, length: 1, names: &["VkPhysicalDevicePushConstantBankFeaturesNV"], providers: &[Extension("VK_NV_push_constant_bank")], members: &[(0, F::PushConstantBank)] },
     FeatureStruct { s_type: 1000569000, length: 1, names: &["VkPhysicalDeviceClusterAccelerationStructureFeaturesNV"], providers: &[Extension("VK_NV_cluster_acceleration_structure")], members: &[(0, F::ClusterAccelerationStructure)] },
     FeatureStruct { s_type: 1000120000, length: 2, names: &["VkPhysicalDeviceVariablePointersFeatures", "VkPhysicalDeviceVariablePointersFeaturesKHR", "VkPhysicalDeviceVariablePointerFeaturesKHR", "VkPhysicalDeviceVariablePointerFeatures"], providers: &[Vulkan(1), Extension("VK_KHR_variable_pointers")], members: &[(0, F::VariablePointersStorageBuffer), (1, F::VariablePointers)] },
@@ -483,6 +487,7 @@ pub static FEATURE_STRUCTS: &[FeatureStruct] = &[
     FeatureStruct { s_type: 55, length: 21, names: &["VkPhysicalDeviceVulkan14Features"], providers: &[Vulkan(4)], members: &[(1, F::ShaderSubgroupRotate), (2, F::ShaderSubgroupRotateClustered), (3, F::ShaderFloatControls2), (4, F::ShaderExpectAssume), (14, F::DynamicRenderingLocalRead), (15, F::Maintenance5)] },
     FeatureStruct { s_type: 1000325000, length: 1, names: &["VkPhysicalDeviceZeroInitializeWorkgroupMemoryFeatures", "VkPhysicalDeviceZeroInitializeWorkgroupMemoryFeaturesKHR"], providers: &[Vulkan(3), Extension("VK_KHR_zero_initialize_workgroup_memory")], members: &[(0, F::ShaderZeroInitializeWorkgroupMemory)] },
     FeatureStruct { s_type: 1000323000, length: 1, names: &["VkPhysicalDeviceShaderSubgroupUniformControlFlowFeaturesKHR"], providers: &[Extension("VK_KHR_shader_subgroup_uniform_control_flow")], members: &[(0, F::ShaderSubgroupUniformControlFlow)] },
+    FeatureStruct { s_type: 1000286000, length: 3, names: &["VkPhysicalDeviceRobustness2FeaturesKHR", "VkPhysicalDeviceRobustness2FeaturesEXT"], providers: &[Extension("VK_EXT_robustness2"), Extension("VK_KHR_robustness2")], members: &[(0, F::RobustBufferAccess2)] },
     FeatureStruct { s_type: 1000336000, length: 4, names: &["VkPhysicalDeviceWorkgroupMemoryExplicitLayoutFeaturesKHR"], providers: &[Extension("VK_KHR_workgroup_memory_explicit_layout")], members: &[(0, F::WorkgroupMemoryExplicitLayout), (1, F::WorkgroupMemoryExplicitLayoutScalarBlockLayout), (2, F::WorkgroupMemoryExplicitLayout8BitAccess), (3, F::WorkgroupMemoryExplicitLayout16BitAccess)] },
     FeatureStruct { s_type: 1000163000, length: 15, names: &["VkPhysicalDevicePortabilitySubsetFeaturesKHR"], providers: &[Extension("VK_KHR_portability_subset")], members: &[(10, F::ShaderSampleRateInterpolationFunctions), (11, F::TessellationIsolines), (12, F::TessellationPointMode)] },
     FeatureStruct { s_type: 1000404000, length: 2, names: &["VkPhysicalDeviceClusterCullingShaderFeaturesHUAWEI"], providers: &[Extension("VK_HUAWEI_cluster_culling_shader")], members: &[(0, F::ClustercullingShader)] },
@@ -539,6 +544,7 @@ pub static FEATURE_STRUCTS: &[FeatureStruct] = &[
 
 /// What every device with a version or an extension supports.
 pub static MANDATORY_FEATURES: &[(Condition, &[F])] = &[
+    (Vulkan(0), &[F::RobustBufferAccess]),
     (Vulkan(1), &[F::Multiview]),
     (Vulkan(2), &[F::SubgroupBroadcastDynamicId, F::UniformBufferStandardLayout, F::ShaderSubgroupExtendedTypes]),
     (Vulkan(3), &[F::ShaderDemoteToHelperInvocation, F::ShaderZeroInitializeWorkgroupMemory, F::SubgroupSizeControl, F::ComputeFullSubgroups, F::ShaderIntegerDotProduct, F::Maintenance4, F::VulkanMemoryModel, F::VulkanMemoryModelDeviceScope, F::InlineUniformBlock, F::BufferDeviceAddress]),

@@ -114,11 +114,41 @@ pub enum Space {
 #[derive(Clone, Copy)]
 pub struct Memory {
     pub space: Space,
-    /// 0 for the memory that all physical addresses point into.
+    /// 0 for the memory behind pointers that are values, such as physical addresses.
     pub variable: Id,
     pub storage: Option<StorageClass>,
     /// The register that stands for its contents in the flow of data.
     pub node: Register,
+    /// `None` for all but uniform and storage buffers.
+    pub buffer: Option<BufferKind>,
+}
+
+/// How an access finds its buffer. The high half of its first operand goes with that.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum BufferKind {
+    /// The high half is the descriptor's index, which the low half has too, times [`DESCRIPTOR_STRIDE`].
+    Descriptor,
+    /// The two halves are a physical address.
+    Address,
+    /// Through a pointer that is untyped, or chosen at run time.
+    Untraced,
+}
+
+/// A step whose unknown result is a size of what one descriptor holds.
+#[derive(Clone, Copy)]
+pub struct Measure {
+    pub step: usize,
+    pub variable: Id,
+    pub element: u32,
+    pub size: Size,
+}
+
+#[derive(Clone, Copy)]
+pub enum Size {
+    /// The length of a buffer's last array.
+    Array { start: u32, stride: u32 },
+    /// Of an image's first level.
+    Image { axis: usize },
 }
 
 /// What a phi gets along one edge. An edge's moves happen at once.
@@ -166,6 +196,11 @@ pub struct Program {
     /// Specialization constants that divide by zero, and that live code or a type needs.
     pub divisions_by_zero: Vec<Offset>,
     pub uses_subgroups: bool,
+    pub measures: Vec<Measure>,
+    /// The buffers that an [`Opaque`] is given, each with whether it may write there.
+    pub opaque_accesses: Vec<(u32, bool)>,
+    /// Some barrier's semantics take in buffers.
+    pub has_buffer_fence: bool,
 }
 
 impl Program {

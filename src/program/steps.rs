@@ -112,6 +112,17 @@ pub enum Action {
     },
 }
 
+impl Action {
+    /// Of a load, a store or an atomic.
+    #[inline]
+    pub fn place(self) -> Option<Place> {
+        match self {
+            Self::Load(place) | Self::Store(place) | Self::Atomic { place, .. } => Some(place),
+            _ => None,
+        }
+    }
+}
+
 #[derive(Clone, Copy, PartialEq)]
 pub enum Hazard {
     Index {

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Resources;
 use super::choices::{Choice, Input, chosen};
 use crate::program::scalar::{Class, Format};
 use crate::spirv::{Module, Offset};
@@ -42,13 +43,47 @@ impl Guess {
     }
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Dispatch {
     /// By word; `None` where nothing was pushed.
     pub push_constants: Vec<Option<u32>>,
     pub base: [u32; 3],
-    /// `None` for an indirect launch.
+    /// `None` for an indirect launch, unless they were copied.
     pub counts: Option<[u32; 3]>,
+    /// The counts were copied from a buffer.
+    pub is_indirect: bool,
+    /// `None` if nothing is said of what is bound.
+    pub resources: Option<Resources>,
+}
+
+impl Dispatch {
+    pub fn is_empty(&self) -> bool {
+        self.counts.is_some_and(|counts| counts.contains(&0))
+    }
+
+    pub fn is_replay(&self) -> bool {
+        self.resources.as_ref().is_some_and(|resources| !resources.contents.is_empty())
+    }
+
+    /// Whether it is another launch again, with something that was copied on the device.
+    pub fn completes(&self, other: &Self) -> bool {
+        let without_copies = |it: &Self| Self {
+            counts: it.counts.filter(|_| !it.is_indirect),
+            is_indirect: false,
+            resources: it.resources.clone().map(|it| Resources { contents: Vec::new(), results: Vec::new(), ..it }),
+            ..it.clone()
+        };
+        (self.is_indirect || self.is_replay()) && without_copies(self) == *other
+    }
+
+    /// Its first and its last workgroup, counted from its base.
+    pub(super) fn ends(&self) -> Vec<[u32; 3]> {
+        match self.counts {
+            _ if self.is_empty() => Vec::new(),
+            None | Some([1, 1, 1]) => vec![[0; 3]],
+            Some(counts) => vec![[0; 3], counts.map(|count| count - 1)],
+        }
+    }
 }
 
 /// The order in which invocations fill the subgroups. The machine knows each by its position in that.
@@ -80,7 +115,8 @@ pub(super) struct Inputs<'a> {
     pub choices: &'a [Choice],
     pub is_traced: bool,
     pub dispatch: Option<&'a Dispatch>,
-    pub is_last_workgroup: bool,
+    /// Of the workgroup, counted from the dispatch's base.
+    pub place_in_launch: [u32; 3],
 }
 
 impl Inputs<'_> {
@@ -92,8 +128,7 @@ impl Inputs<'_> {
         let Some(dispatch) = self.dispatch else {
             return [0, 1, 2].map(|axis| self.chosen(Input::WorkgroupId { axis }, Format::WORD).unwrap_or(0) as u32);
         };
-        let counts = dispatch.counts.filter(|_| self.is_last_workgroup).unwrap_or([1; 3]);
-        [0, 1, 2].map(|axis| dispatch.base[axis].wrapping_add(counts[axis].saturating_sub(1)))
+        [0, 1, 2].map(|axis| dispatch.base[axis].wrapping_add(self.place_in_launch[axis]))
     }
 
     /// A guess, but never so few that the workgroup is not among them.

@@ -3,7 +3,7 @@
 //! A stage's program is cut down to a `script` of what can matter, and the `machine` runs that for all invocations
 //! together. What the shader reads from outside is guessed, and every value carries marks that say whether a guess went
 //! into it. Only a fault in unmarked values is a witness. This file picks the plain runs, and `verdict` weighs them.
-//! The `guide` adds runs that get where those did not.
+//! The `guide` adds runs that get where those did not, and a `survey` follows a launch's buffers through its workgroups.
 
 #![forbid(unsafe_code)]
 
@@ -14,8 +14,10 @@ mod inputs;
 mod machine;
 mod outflow;
 mod reach;
+mod resources;
 mod runner;
 mod script;
+mod survey;
 mod trace;
 mod verdict;
 mod witness;
@@ -31,8 +33,10 @@ use machine::{Ending, Precedents};
 use outflow::Unwritten;
 pub use outflow::{Comparison, Difference, Target};
 use reach::Reach;
+pub use resources::{BoundImage, BoundRange, Contents, Resources, Robustness, Slot};
 use runner::Runner;
 use script::{Detail, Source};
+pub use survey::{Agreement, Gap, Survey, Surveyor};
 pub use verdict::Verdict;
 pub use witness::{Fault, Omission, Party, Split, Witness};
 
@@ -55,7 +59,8 @@ pub struct Rehearsal<'m> {
 
 impl<'m> Rehearsal<'m> {
     /// With `guesses_defaults`, a specialization constant that is not supplied counts as a guess. With
-    /// `watches_remainders`, a signed remainder may not have a negative operand.
+    /// `watches_remainders`, a signed remainder may not have a negative operand. With `resources`, it is for the
+    /// one launch that has them.
     pub fn prepare(
         module: &'m Module,
         entry: &EntryPoint,
@@ -63,6 +68,7 @@ impl<'m> Rehearsal<'m> {
         specialization: &Specialization,
         guesses_defaults: bool,
         watches_remainders: bool,
+        resources: Option<&Resources>,
     ) -> Result<Self, Omission> {
         let invocations = size.iter().fold(1u64, |product, &axis| product.saturating_mul(axis.into()));
         if !(1..=MAX_INVOCATIONS).contains(&invocations) {
@@ -70,7 +76,7 @@ impl<'m> Rehearsal<'m> {
         }
         let (program, types) =
             decode(module, entry, specialization, guesses_defaults).map_err(Omission::Undecodable)?;
-        let source = Source::new(program, module, watches_remainders);
+        let source = Source::new(program, module, watches_remainders, resources);
         let has_quads = module.mode(entry, ExecutionMode::DerivativeGroupQuadsKHR).is_some();
         let order = if has_quads && (size[0] | size[1]).is_multiple_of(2) {
             Order::ByQuads { width: size[0] }
@@ -105,7 +111,7 @@ impl<'m> Rehearsal<'m> {
             choices: &[],
             is_traced: false,
             dispatch: None,
-            is_last_workgroup: false,
+            place_in_launch: [0; 3],
         }
     }
 
@@ -134,22 +140,20 @@ impl<'m> Rehearsal<'m> {
     pub fn with_dispatch(&self, width: Width, dispatch: &Dispatch) -> Verdict {
         // What follows from such a division means nothing, and the guesses have reported it.
         let divides_by_zero = !self.source.program.divisions_by_zero.is_empty();
-        if divides_by_zero || dispatch.counts.is_some_and(|counts| counts.contains(&0)) {
+        if divides_by_zero || dispatch.is_empty() {
             return Verdict::default();
         }
-        let run = |guess, is_last_workgroup| {
-            let inputs = Inputs { dispatch: Some(dispatch), is_last_workgroup, ..self.inputs(width, guess) };
+        let run = |guess, place_in_launch| {
+            let inputs = Inputs { dispatch: Some(dispatch), place_in_launch, ..self.inputs(width, guess) };
             self.runner.borrow_mut().run(&self.source, inputs)
         };
-        let mut first = vec![run(Guess::Every(1), false)];
+        let mut first = vec![run(Guess::Every(1), [0; 3])];
         if first[0].has_followed_guess {
-            first.push(run(Guess::MinusInfinity, false));
+            first.push(run(Guess::MinusInfinity, [0; 3]));
         }
         let mut verdict = Verdict::of(&first);
-        if dispatch.counts.is_some_and(|counts| counts != [1; 3]) {
-            let last = Verdict::of(&[run(Guess::Every(1), true)]);
-            verdict.witnesses.extend(last.witnesses);
-            verdict.is_cut_short |= last.is_cut_short;
+        for &last in &dispatch.ends()[1..] {
+            verdict.add(Verdict::of(&[run(Guess::Every(1), last)]));
         }
         verdict.without_consequences()
     }

@@ -6,7 +6,7 @@ use super::machine::{Ending, Run};
 use super::{Fault, Split, Witness};
 use crate::spirv::{Id, Offset};
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Verdict {
     pub witnesses: Vec<Witness>,
     /// A run spent its budget, or none got to the end.
@@ -35,6 +35,20 @@ impl Verdict {
         let has = |ending| runs.iter().any(|run| run.ending == ending);
         let is_unfinished = !(has(Ending::Finished) || has(Ending::Endless));
         Self { witnesses, is_cut_short: has(Ending::BudgetSpent) || is_unfinished }
+    }
+
+    /// Takes in another workgroup's, but for the faults that it has already.
+    pub(super) fn add(&mut self, other: Self) {
+        let key = |Witness { fault, party, .. }: &Witness| {
+            let is_mild = matches!(
+                fault,
+                Fault::Race { is_same_value: true, .. } | Fault::DivergentBarrier { split: Split::ByGuess, .. }
+            );
+            (std::mem::discriminant(fault), party.at, fault.rival().map(|rival| rival.at), is_mild)
+        };
+        let known = Vec::from_iter(self.witnesses.iter().map(key));
+        self.witnesses.extend(other.witnesses.into_iter().filter(|witness| !known.contains(&key(witness))));
+        self.is_cut_short |= other.is_cut_short;
     }
 
     /// Whether nothing was found that could change what the stage computes.

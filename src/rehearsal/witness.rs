@@ -94,12 +94,29 @@ pub enum Fault {
     },
     /// A [`Difference`](super::Difference) has the details.
     DependsOnSize,
+    /// `range` is an index into the launch's ranges. `is_stored` for a robust read, whose value reached a buffer.
+    BufferOverrun {
+        memory: u32,
+        range: usize,
+        byte: u32,
+        is_stored: bool,
+    },
+    /// The earlier access comes first in each pair. The byte is in the later one's range.
+    BufferRace {
+        memories: [u32; 2],
+        ranges: [Option<usize>; 2],
+        byte: u32,
+        earlier: Party,
+        /// That of the earlier party, if it is another.
+        other_workgroup: Option<[u32; 3]>,
+        is_same_value: bool,
+    },
 }
 
 impl Fault {
     /// Of a race, the earlier party.
-    pub(super) fn rival(self) -> Option<Party> {
-        if let Self::Race { earlier, .. } = self { Some(earlier) } else { None }
+    pub fn rival(self) -> Option<Party> {
+        if let Self::Race { earlier, .. } | Self::BufferRace { earlier, .. } = self { Some(earlier) } else { None }
     }
 }
 

@@ -186,6 +186,9 @@ pub struct Finding {
     /// It comes from following values through the code, and not from running it.
     #[serde(skip)]
     pub is_of_flow: bool,
+    /// It took a copy from the device to find it.
+    #[serde(skip)]
+    pub is_replayed: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

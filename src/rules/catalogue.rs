@@ -167,6 +167,7 @@ const TOPICS: &[(&str, &[&[Rule]])] = &[
         &[
             resources::layouts::RULES,
             resources::needs::RULES,
+            resources::ranges::RULES,
             resources::access::RULES,
             resources::texel_offsets::RULES,
         ],
@@ -209,7 +210,7 @@ const TOPICS: &[(&str, &[&[Rule]])] = &[
         ],
     ),
     ("Hazards", &[subgroups::hazards::RULES, workgroups::hazards::RULES, resources::private_memory::RULES]),
-    ("Rehearsal", &[rehearsed::witnesses::RULES, rehearsed::results::RULES]),
+    ("Rehearsal", &[rehearsed::witnesses::RULES, rehearsed::results::RULES, rehearsed::buffers::RULES]),
     ("Varying and unset values", &[flow::RULES]),
     ("Notices", &[notices::RULES]),
     (BUILTINS, builtins::RULES),

@@ -13,6 +13,7 @@ pub use sources::gather;
 #[cfg(any(test, fuzzing))]
 pub use sources::parse_file;
 
+use crate::channel::ReplayOrders;
 use crate::device::disguise::Disguise;
 use crate::device::targets::{self, Target};
 use crate::report::IdFilter;
@@ -73,10 +74,11 @@ pub struct Settings {
     pub shader_folder: Option<PathBuf>,
     pub targets: Vec<Target>,
     pub rehearses: bool,
-    /// Only `spirvet run` sets these two.
+    /// Only `spirvet run` sets these.
     pub hands_over_all: bool,
     pub hands_over_modules: bool,
     pub disguise: Option<Disguise>,
+    pub replay: Option<ReplayOrders>,
 }
 
 impl Default for Settings {
@@ -97,6 +99,7 @@ impl Default for Settings {
             hands_over_all: false,
             hands_over_modules: false,
             disguise: None,
+            replay: None,
         }
     }
 }

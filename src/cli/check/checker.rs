@@ -1,11 +1,12 @@
 //! One module under each of its pipelines.
 
 use std::collections::BTreeSet;
+use std::path::Path;
 
-use crate::cli::Stream;
 use crate::cli::project::{Pipeline, Project, Scope};
 use crate::cli::rehearsals::{self, Rehearsed};
 use crate::cli::validation::{self, Subject, Validation};
+use crate::cli::{Stream, contents};
 use crate::device::Stage;
 use crate::report::annotation::annotate;
 use crate::report::baseline::Sighting;
@@ -13,6 +14,7 @@ use crate::report::comments::Comments;
 use crate::report::matrix::Unjudged;
 use crate::report::{Context, Finding, Hash, json};
 use crate::rules::launches::dispatch::{self, Bound};
+use crate::rules::launches::indirect::{self, Counted};
 use crate::rules::rehearsed::{Coverage, Reason, Request};
 use crate::rules::{self, Judge, Route, Severity, StageSetup, notices, stage_of};
 use crate::spirv::Module;
@@ -180,8 +182,12 @@ impl Checker<'_> {
         }));
         for (nth, entry) in entries.enumerate() {
             let mut judge = Judge::new(&scope.devices, Severity::Info);
-            for (base, counts) in dispatches.iter().filter_map(|found| Some((found.base, found.counts?))) {
+            for (found, counts) in dispatches.iter().filter_map(|found| Some((found, found.counts?))) {
+                let base = found.base;
                 match stage(entry) {
+                    Some(Stage::COMPUTE) if found.is_indirect => {
+                        indirect::check_counts(&mut judge, Counted::Dispatch, counts)
+                    }
                     Some(Stage::COMPUTE) if base == [0; 3] => {
                         dispatch::check_dispatch(&mut judge, Bound::Unknown, counts)
                     }
@@ -211,8 +217,14 @@ impl Checker<'_> {
             if self.prints_results {
                 _ = Stream::Stdout.write(&json::line(&request.results()));
             }
-            let rehearse = |dispatch| Rehearsed::of(&able, &Request { dispatch, ..request }, context);
-            let all = Vec::from_iter([None].into_iter().chain(dispatches.iter().map(Some)).filter_map(rehearse));
+            let mut all = Vec::from_iter(Rehearsed::of(&able, &request, context));
+            let folder = self.project.file.as_deref().and_then(Path::parent).unwrap_or(Path::new(""));
+            for dispatch in &dispatches {
+                let whole = contents::read(dispatch.clone(), folder)?;
+                let rehearsed = Rehearsed::of(&able, &Request { dispatch: Some(&whole), ..request }, context);
+                let is_completed = dispatches.iter().any(|other| other.completes(dispatch));
+                all.extend(rehearsed.map(|it| if is_completed { it.without_guesswork() } else { it }));
+            }
             checked.stages.extend(all.iter().map(|rehearsed| rehearsed.coverage).max());
             checked.rehearsed.extend(all.into_iter().flat_map(|rehearsed| rehearsed.findings));
         }

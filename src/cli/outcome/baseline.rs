@@ -23,6 +23,7 @@ impl Outcome {
             command: self.command(),
             targets,
             rehearses: self.rehearses,
+            replays: self.replays,
             validates: self.validates,
             entry: self.entry.as_deref(),
             is_whole: !self.is_incomplete && !self.is_partial && self.failure.is_none(),

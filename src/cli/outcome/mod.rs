@@ -82,6 +82,7 @@ pub struct Outcome {
     /// Whether to mention `--save-shaders`.
     pub offers_saving: bool,
     pub rehearses: bool,
+    pub replays: bool,
     /// spirv-val gave a verdict on every module.
     pub validates: bool,
     pub notes: Vec<String>,
@@ -125,6 +126,7 @@ impl Outcome {
             prunes_unseen: false,
             offers_saving: false,
             rehearses: true,
+            replays: false,
             validates: false,
             output,
             summary,

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::rehearsal::Dispatch;
+use crate::rehearsal::{Dispatch, Resources};
 use crate::rules::SubgroupSetup;
 use crate::rules::fit::Surroundings;
 use crate::spirv::{Constants, Decoration, Module, Specialization, Type};
@@ -54,22 +54,37 @@ pub struct Pipeline {
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, rename_all = "kebab-case", deny_unknown_fields)]
 pub struct Launch {
-    /// Left out for an indirect one.
+    /// Left out for an indirect one, unless a replay has copied them.
     groups: Option<[u32; 3]>,
+    #[serde(rename = "indirect", skip_serializing_if = "std::ops::Not::not")]
+    is_indirect: bool,
     base: Option<[u32; 3]>,
     /// Words from byte 0 on. A negative one was not pushed.
     push_constants: Vec<i64>,
+    resources: Option<Resources>,
 }
 
 impl Launch {
     pub fn of(dispatch: &Dispatch) -> Self {
         let push_constants = dispatch.push_constants.iter().map(|word| word.map_or(-1, i64::from)).collect();
-        Self { groups: dispatch.counts, base: Some(dispatch.base).filter(|&base| base != [0; 3]), push_constants }
+        Self {
+            groups: dispatch.counts,
+            base: Some(dispatch.base).filter(|&base| base != [0; 3]),
+            push_constants,
+            is_indirect: dispatch.is_indirect,
+            resources: dispatch.resources.clone(),
+        }
     }
 
     pub fn dispatch(&self) -> Dispatch {
         let push_constants = self.push_constants.iter().map(|&word| word.try_into().ok()).collect();
-        Dispatch { push_constants, base: self.base.unwrap_or_default(), counts: self.groups }
+        Dispatch {
+            push_constants,
+            base: self.base.unwrap_or_default(),
+            counts: self.groups,
+            is_indirect: self.is_indirect,
+            resources: self.resources.clone(),
+        }
     }
 }
 

@@ -33,6 +33,7 @@ impl Run<'_> {
                     wants_all: true,
                     wants_modules: self.plan.validation().is_some(),
                     disguise: Some(disguise),
+                    replay: None,
                 };
                 pass = self.pass(&orders, None)?;
             }

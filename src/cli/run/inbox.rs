@@ -81,7 +81,7 @@ impl<'a> Inbox<'a> {
                     self.stages.add(*stage, self.channel);
                 }
                 Ok(Record::Surroundings { stage, around }) => self.stages.add_surroundings(stage, *around),
-                Ok(Record::Dispatch { stage, dispatch, test }) => self.stages.add_dispatch(stage, dispatch, test),
+                Ok(Record::Dispatch { stage, dispatch, test }) => self.stages.add_dispatch(stage, *dispatch, test),
                 Err(_) if self.partial_line == b"\n" => {}
                 Err(_) => outcome.notes.push("a process was stopped while it wrote a finding, which is lost".into()),
             }

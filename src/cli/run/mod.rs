@@ -7,6 +7,7 @@ mod live;
 mod modules;
 mod pass;
 mod registration;
+mod replay;
 mod shaders;
 mod stages;
 
@@ -21,7 +22,7 @@ use super::outcome::{self, Outcome};
 use super::project::{self, Project};
 use super::validation::{self, Plan};
 use super::{Status, Stream, rehearsals};
-use crate::channel::Orders;
+use crate::channel::{Orders, ReplayOrders};
 use crate::os::deadline::Deadline;
 
 #[derive(clap::Args)]
@@ -50,6 +51,8 @@ pub struct Options {
     #[command(flatten)]
     rehearsal: rehearsals::Options,
     #[command(flatten)]
+    replay: replay::Options,
+    #[command(flatten)]
     validation: validation::Options,
     /// The program and its arguments
     #[arg(required = true, trailing_var_arg = true, value_name = "COMMAND", value_hint = clap::ValueHint::CommandWithArguments)]
@@ -67,6 +70,7 @@ struct Run<'a> {
     command: &'a [OsString],
     deadline: Option<Deadline>,
     rehearses: bool,
+    replay: Option<ReplayOrders>,
     plan: Plan,
     saved: Option<Saved<'a>>,
     outcome: Outcome,
@@ -79,6 +83,7 @@ pub fn run(mut options: Options) -> Status {
         return Err("--prune-unseen needs --prune-baseline or --write-baseline".into());
     }
     let is_dry = !options.disguises.is_empty();
+    let replay = options.replay.orders(is_dry, !options.rehearsal.no_rehearsal)?;
     options.project.targets.append(&mut options.disguises);
     let mut project = Project::new(options.project, None)?;
     if is_dry {
@@ -88,6 +93,7 @@ pub fn run(mut options: Options) -> Status {
         command: &options.command,
         deadline: Deadline::first_of(options.stop_after, options.timeout),
         rehearses: !options.rehearsal.no_rehearsal,
+        replay,
         plan: Plan::new(&options.validation, &project)?,
         outcome: Outcome::new(options.report, project, &[], Stream::Stderr)?,
         saved: options.save_shaders.as_deref().map(Saved::new).transpose()?,
@@ -103,6 +109,7 @@ pub fn run(mut options: Options) -> Status {
     outcome.has_checked_shaders = tally.modules > 0;
     plan.finish(&mut outcome);
     outcome.notes.extend(rehearsals::tally(tally.stages.iter().copied()));
+    outcome.notes.extend(tally.notes.iter().cloned());
     if let Some(note) = saved.map(Saved::finish) {
         outcome.is_incomplete |= note.is_err();
         outcome.notes.push(note.unwrap_or_else(|cause| cause));
@@ -122,6 +129,7 @@ impl Run<'_> {
             wants_all,
             wants_modules: self.plan.validation().is_some(),
             disguise: None,
+            replay: self.replay.clone(),
         };
         let Pass { findings, failure, is_idle, .. } = self.pass(&orders, supposed_size)?;
         findings.into_iter().for_each(|finding| self.outcome.add(finding));

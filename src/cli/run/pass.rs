@@ -10,7 +10,7 @@ use super::injection::{self, Injection};
 use super::live::Live;
 use super::modules::Modules;
 use super::stages::Stages;
-use super::{Run, shaders};
+use super::{Run, replay, shaders};
 use crate::channel::{Channel, Counter, Orders};
 use crate::cli::progress::Progress;
 use crate::cli::{COULD_NOT_CHECK, cannot};
@@ -46,6 +46,8 @@ pub struct Tally {
     launches: u64,
     processes: u64,
     pub stages: Vec<Coverage>,
+    /// On the launches that were rehearsed.
+    pub notes: Vec<String>,
 }
 
 impl fmt::Display for Tally {
@@ -71,7 +73,7 @@ impl Run<'_> {
         let injection = Injection::new()?;
         let channel = Channel::create(injection.folder(), orders).map_err(cannot("write to", injection.folder()))?;
         let modules = Modules::new(self.plan.validation().cloned());
-        let mut inbox = Inbox::open(&channel, Stages::new(supposed_size), modules)?;
+        let mut inbox = Inbox::open(&channel, Stages::new(supposed_size, channel.folder()), modules)?;
         let program = text::of_path(self.command[0].as_ref());
         let mut supervisor = match Supervisor::start(&mut injection.command(self.command), self.deadline) {
             Ok(supervisor) => supervisor,
@@ -104,8 +106,13 @@ impl Run<'_> {
         inbox.read(outcome);
         let mut jobs = || inbox.stages.left() + inbox.modules.left();
         let mut left = jobs();
-        let progress =
-            Progress::new(left, if orders.wants_modules { "validations and rehearsals" } else { "rehearsals" });
+        let what = match (orders.wants_modules, &orders.replay) {
+            (true, None) => "validations and rehearsals",
+            (true, Some(_)) => "validations, rehearsals and replays",
+            (false, None) => "rehearsals",
+            (false, Some(_)) => "rehearsals and replays",
+        };
+        let progress = Progress::new(left, what);
         supervisor.linger(Duration::MAX, || {
             let before = std::mem::replace(&mut left, jobs());
             progress.advance(before - left);
@@ -141,6 +148,13 @@ impl Run<'_> {
         tally.launches += counters.launches();
         tally.processes += processes;
         tally.stages.extend(stages);
+        let often = counters.read(Counter::OftenLaunched);
+        let note = format!("only the first launches of {} were rehearsed", counted(often, "stage"));
+        tally.notes.extend((often > 0 && !tally.notes.contains(&note)).then_some(note));
+        if let Some(orders) = &orders.replay {
+            tally.notes.extend(replay::notes(orders, counters, inbox.stages.replayed(), &inbox.stages.agreements));
+            outcome.replays = replay::is_whole(orders, counters);
+        }
         let failure = match ending {
             Ending::Own(status) => os::process::failure_of(status),
             Ending::TimedOut => Some((COULD_NOT_CHECK, "was ended by --timeout".into())),

@@ -7,11 +7,11 @@ use rayon::prelude::*;
 
 use super::stages::Stages;
 use crate::channel::Channel;
-use crate::cli::cannot;
 use crate::cli::library::replace_file;
 use crate::cli::outcome::Outcome;
 use crate::cli::project::{Launch, Pipeline, Project, file};
 use crate::cli::stored::{Turn, replace_within};
+use crate::cli::{cannot, contents};
 use crate::report::annotation::annotate;
 use crate::report::baseline::Sighting;
 use crate::report::comments::Comments;
@@ -129,12 +129,13 @@ pub fn sightings(names: &Names, stages: &Stages, channel: &Channel) -> Vec<Sight
 pub struct Saved<'a> {
     folder: &'a Path,
     modules: BTreeMap<String, Vec<Pipeline>>,
+    has_contents: bool,
 }
 
 impl<'a> Saved<'a> {
     pub fn new(folder: &'a Path) -> Result<Self, String> {
         std::fs::create_dir_all(folder).map_err(cannot("write to", folder))?;
-        let saved = Self { folder, modules: BTreeMap::new() };
+        let saved = Self { folder, modules: BTreeMap::new(), has_contents: false };
         // A file that is not ours should not cost a whole run.
         saved.of_other_runs().map(|_| saved)
     }
@@ -166,6 +167,10 @@ impl<'a> Saved<'a> {
             for (record, dispatches) in by_shader.get(&hash).into_iter().flatten() {
                 let mut pipeline = Pipeline::of(&module, record.entry, &record.specialization, record.subgroups);
                 pipeline.launches = dispatches.iter().map(Launch::of).collect();
+                for dispatch in dispatches.iter().filter(|dispatch| dispatch.is_replay()) {
+                    contents::save(dispatch.clone(), channel.folder(), self.folder)?;
+                    self.has_contents = true;
+                }
                 pipeline.uses_heaps = record.uses_heaps;
                 pipeline.surroundings = stages.surroundings_of(record).into();
                 pipelines.push(pipeline);
@@ -187,8 +192,9 @@ impl<'a> Saved<'a> {
         }
         let count = counted(modules.len(), "shader");
         replace_within(&project, &file::render(modules.into_iter()), file::MAX_MEBIBYTES)?;
+        let data = if self.has_contents { ", with the data that their buffers held" } else { "" };
         Ok(format!(
-            "saved {count} in all; `spirvet check {}` checks them again, against any --target",
+            "saved {count} in all{data}; `spirvet check {}` checks them again, against any --target",
             text::of_path(self.folder)
         ))
     }

@@ -2,17 +2,18 @@
 
 use std::collections::BTreeMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, Sender};
 
 use foldhash::HashMap;
 
 use crate::channel::{Channel, StageRecord};
+use crate::cli::contents;
 use crate::cli::outcome::Outcome;
 use crate::cli::rehearsals::{self, Rehearsed};
 use crate::device::{Device, Outline};
-use crate::rehearsal::Dispatch;
+use crate::rehearsal::{Agreement, Dispatch};
 use crate::report::{Context, Finding, Hash};
 use crate::rules::fit::Surroundings;
 use crate::rules::rehearsed::{Coverage, Reason, Request, witnesses};
@@ -29,6 +30,10 @@ struct Stage {
 
 pub struct Stages {
     supposed_size: Option<u32>,
+    /// The run's.
+    folder: Arc<Path>,
+    /// Of the replays that were verified, once they are [finished](Self::finish).
+    pub agreements: Vec<Agreement>,
     stages: HashMap<u64, Arc<Stage>>,
     /// In the order that they came in.
     dispatches: HashMap<u64, Vec<Dispatch>>,
@@ -44,7 +49,9 @@ pub struct Stages {
 
 struct Done {
     key: u64,
-    is_of_dispatch: bool,
+    /// Without its contents.
+    dispatch: Option<Dispatch>,
+    agreement: Option<Agreement>,
     /// If not, it was only checked for varying and unset values.
     has_workgroups: bool,
     /// `None` after a failure of ours.
@@ -56,9 +63,11 @@ fn is_about_guard(finding: &Finding) -> bool {
 }
 
 impl Stages {
-    pub fn new(supposed_size: Option<u32>) -> Self {
+    pub fn new(supposed_size: Option<u32>, folder: &Path) -> Self {
         Self {
             supposed_size,
+            folder: folder.into(),
+            agreements: Vec::new(),
             stages: HashMap::default(),
             dispatches: HashMap::default(),
             surroundings: HashMap::default(),
@@ -121,9 +130,11 @@ impl Stages {
         }
         *self.pending.entry(stage.record.key).or_default() += 1;
         let sender = self.mailbox.0.clone();
-        let supposed_size = self.supposed_size;
+        let (supposed_size, folder) = (self.supposed_size, self.folder.clone());
         rayon::spawn(move || {
+            let mut agreement = None;
             let rehearse = || {
+                let dispatch = dispatch.clone().map(|it| contents::read(it, &folder)).transpose().ok()?;
                 let module = Module::parse(&std::fs::read(&stage.code).ok()?, Vec::with_capacity).ok()?;
                 let setup = stage.record.setup();
                 let request = Request { supposed_size, ..stage.record.request(&module, &setup, dispatch.as_ref()) };
@@ -135,15 +146,11 @@ impl Stages {
                 if is_followed {
                     rehearsed.findings.extend(rehearsals::follow(&stage.devices, &request, context));
                 }
+                agreement = request.agreement();
                 Some(rehearsed)
             };
             let rehearsed = catch_unwind(AssertUnwindSafe(rehearse)).ok().flatten();
-            _ = sender.send(Done {
-                key: stage.record.key,
-                is_of_dispatch: dispatch.is_some(),
-                has_workgroups,
-                rehearsed,
-            });
+            _ = sender.send(Done { key: stage.record.key, dispatch, agreement, has_workgroups, rehearsed });
         });
     }
 
@@ -169,15 +176,29 @@ impl Stages {
         rehearsals::merge(fresh.flat_map(|rehearsed| &rehearsed.findings).filter(|it| !is_about_guard(it)).cloned())
     }
 
+    pub fn replayed(&self) -> usize {
+        self.dispatches.values().flatten().filter(|dispatch| dispatch.is_replay()).count()
+    }
+
+    /// Whether a launch of a stage came again with copies from the device.
+    fn is_completed(&self, key: u64, dispatch: &Dispatch) -> bool {
+        self.dispatches.get(&key).is_some_and(|all| all.iter().any(|other| other.completes(dispatch)))
+    }
+
     /// Whether a stage was launched, and each launch is known to bring whole workgroups to a finding's barrier.
     fn fills_workgroups(&self, key: u64, guard: &Finding) -> bool {
         let Some(dispatches) = self.dispatches.get(&key) else { return false };
         let is_clean = |rehearsed: &Rehearsed| {
             rehearsed.coverage == Coverage::Whole && rehearsed.findings.iter().all(|it| it.subject != guard.subject)
         };
-        let launches = self.done.iter().filter(|done| done.key == key && done.is_of_dispatch);
-        let clean = launches.filter(|done| done.rehearsed.as_ref().is_some_and(is_clean)).count();
-        clean == dispatches.len() && dispatches.iter().all(|dispatch| dispatch.counts.is_some())
+        let launches = self.done.iter().filter(|done| done.key == key);
+        let fills = |done: &&Done| {
+            done.dispatch.as_ref().is_some_and(|dispatch| {
+                self.is_completed(key, dispatch)
+                    || (dispatch.counts.is_some() && done.rehearsed.as_ref().is_some_and(is_clean))
+            })
+        };
+        launches.filter(fills).count() == dispatches.len()
     }
 
     pub fn finish(&mut self, outcome: &mut Outcome) -> (Vec<Finding>, Vec<Coverage>) {
@@ -185,20 +206,29 @@ impl Stages {
         let mut coverage =
             BTreeMap::from_iter(unfinished.map(|(&key, _)| (key, Coverage::LeftOut(Reason::Interrupted))));
         outcome.is_incomplete |= !coverage.is_empty();
-        let context = |key| self.stages[key].record.context.clone();
-        let interrupted = coverage.keys().filter_map(|key| Finding::unrehearsed(Reason::Interrupted, context(key)));
+        let context = |key| self.stages[&key].record.context.clone();
+        let interrupted = coverage.keys().filter_map(|&key| Finding::unrehearsed(Reason::Interrupted, context(key)));
         let mut findings = Vec::from_iter(interrupted);
-        for &Done { key, has_workgroups, ref rehearsed, .. } in &self.done {
+        for &Done { key, has_workgroups, ref rehearsed, ref dispatch, ref agreement } in &self.done {
+            if let Some(Agreement::Differs { at, region, byte, numbers: [own, theirs] }) = agreement {
+                let store = at.map_or("no store".into(), |at| format!("the store at word {at}"));
+                let message = format!(
+                    "a replay leaves {own} at byte {byte} of region {region}, by {store}, and the device {theirs}"
+                );
+                outcome.add(Finding { context: context(key), ..Finding::notice(notices::INTERNAL_ERROR, message) });
+            }
             let Some(rehearsed) = rehearsed else {
                 let notice = Finding::notice(notices::INTERNAL_ERROR, "a rehearsal failed".into());
-                outcome.add(Finding { context: self.stages[&key].record.context.clone(), ..notice });
+                outcome.add(Finding { context: context(key), ..notice });
                 continue;
             };
+            let is_completed = dispatch.as_ref().is_some_and(|dispatch| self.is_completed(key, dispatch));
+            let rehearsed = if is_completed { rehearsed.without_guesswork() } else { rehearsed.clone() };
             if has_workgroups {
                 let known = coverage.entry(key).or_insert(rehearsed.coverage);
                 *known = rehearsed.coverage.max(*known);
             }
-            findings.extend(rehearsed.findings.iter().cloned().map(|finding| {
+            findings.extend(rehearsed.findings.into_iter().map(|finding| {
                 if !is_about_guard(&finding) || !self.fills_workgroups(key, &finding) {
                     return finding;
                 }
@@ -207,7 +237,7 @@ impl Stages {
                 Finding { severity: Severity::Info, target_severity, message, ..finding }
             }));
         }
-        self.done.clear();
+        self.agreements.extend(self.done.drain(..).filter_map(|done| done.agreement));
         (rehearsals::merge(findings.into_iter()), coverage.into_values().collect())
     }
 }

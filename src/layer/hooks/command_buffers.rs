@@ -4,6 +4,7 @@ use std::ffi::c_void;
 
 use ash::vk;
 
+use super::replay::lifetimes::{self, Ended};
 use super::{UNKNOWN_HANDLE, raw};
 use crate::layer::state::newer::PushDataInfoEXT;
 use crate::layer::state::{Binding, DEVICES, Recording};
@@ -19,7 +20,7 @@ pub unsafe extern "system-unwind" fn allocate(
         let result = call_down!(state.next.allocate_commands, device, info, buffers);
         if result == vk::Result::SUCCESS {
             for &commands in raw::slice(buffers, (*info).command_buffer_count) {
-                state.add_recording((*info).command_pool, commands);
+                state.add_recording((*info).command_pool, commands, (*info).level == vk::CommandBufferLevel::SECONDARY);
             }
         }
         result
@@ -35,12 +36,28 @@ pub unsafe extern "system-unwind" fn free(
     // SAFETY: the arguments are valid for the call, and go on unchanged.
     unsafe {
         let Some(state) = DEVICES.of(device) else { return };
-        state.recordings.free(raw::slice(buffers, count));
-        call_down!(state.next.free_commands, device, pool, count, buffers)
+        let freed = raw::slice(buffers, count);
+        let ended = Ended::take(&state, |capture| freed.contains(&capture.commands));
+        state.recordings.free(freed);
+        call_down!(state.next.free_commands, device, pool, count, buffers);
+        ended.destroy(&state);
     }
 }
 
-destroy_hook!(destroy_pool, vk::CommandPool, recordings, next.destroy_pool);
+pub unsafe extern "system-unwind" fn destroy_pool(
+    device: vk::Device,
+    pool: vk::CommandPool,
+    allocator: *const vk::AllocationCallbacks,
+) {
+    // SAFETY: the arguments are valid for the call, and go on unchanged.
+    unsafe {
+        let Some(state) = DEVICES.of(device) else { return };
+        let ended = Ended::take(&state, |capture| capture.pool == pool);
+        state.recordings.remove(pool);
+        call_down!(state.next.destroy_pool, device, pool, allocator);
+        ended.destroy(&state);
+    }
+}
 
 pub unsafe extern "system-unwind" fn begin(
     commands: vk::CommandBuffer,
@@ -52,10 +69,16 @@ pub unsafe extern "system-unwind" fn begin(
         recording.bindings.unbind(recording.device());
         recording.bindings.has_stack_size.set(false);
         recording.labels.clear();
-        if let Some(pushed) = &recording.pushed {
-            pushed.clear();
-        }
-        call_down!(recording.device().next.begin, commands, info)
+        let Some(state) = &recording.rehearsed else {
+            return call_down!(recording.device().next.begin, commands, info);
+        };
+        state.pushed.clear();
+        state.sets.clear();
+        info.as_ref().into_iter().for_each(|info| lifetimes::note_begin(recording, info));
+        let ended = Ended::take(recording.device(), |capture| capture.commands == commands);
+        let result = call_down!(recording.device().next.begin, commands, info);
+        ended.destroy(recording.device());
+        result
     }
 }
 
@@ -86,18 +109,21 @@ state_hook!(bind_shaders(count: u32, stages: *const vk::ShaderStageFlags, shader
 });
 state_hook!(set_stack_size(size: u32), |recording| recording.bindings.has_stack_size.set(true));
 // Secondary command buffers leave the primary one's state undefined.
-state_hook!(execute(count: u32, secondaries: *const vk::CommandBuffer), |recording| recording.bindings.unbind(recording.device()));
+state_hook!(execute(count: u32, secondaries: *const vk::CommandBuffer), |recording| {
+    recording.bindings.unbind(recording.device());
+    recording.rehearsed.iter().for_each(|state| state.sets.clear());
+});
 
 /// # Safety
 /// `values` has `size` bytes.
 #[inline]
 unsafe fn push(recording: &Recording, stages: vk::ShaderStageFlags, offset: u32, size: u32, values: *const c_void) {
     use vk::ShaderStageFlags as Stages;
-    if let Some(pushed) = &recording.pushed
+    if let Some(state) = &recording.rehearsed
         && stages.intersects(Stages::COMPUTE | Stages::TASK_EXT | Stages::MESH_EXT)
     {
         // SAFETY: the caller's promise.
-        pushed.push(offset, unsafe { raw::slice(values.cast(), size) });
+        state.pushed.push(offset, unsafe { raw::slice(values.cast(), size) });
     }
 }
 
@@ -115,7 +141,7 @@ state_hook!(push_data(info: *const PushDataInfoEXT), |recording| {
     // A chain may send the bytes to another bank, which we do not tell apart.
     if (*info).p_next.is_null() {
         push(recording, vk::ShaderStageFlags::ALL, (*info).offset, (*info).size as u32, (*info).address);
-    } else if let Some(pushed) = &recording.pushed {
-        pushed.clear();
+    } else if let Some(state) = &recording.rehearsed {
+        state.pushed.clear();
     }
 });

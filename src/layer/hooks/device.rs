@@ -4,8 +4,8 @@ use ash::vk;
 use ash_layer::{LayerDeviceCreateInfo, LayerDeviceLink, LayerFunction};
 
 use super::raw::Chain;
-use super::{UNKNOWN_HANDLE, device_facts, dry_run};
-use crate::layer::state::next::{DeviceFunctions, LoaderFunctions, RayFunctions};
+use super::{UNKNOWN_HANDLE, device_facts, dry_run, replay};
+use crate::layer::state::next::{DeviceFunctions, LoaderFunctions, RayFunctions, SetFunctions};
 use crate::layer::state::{DEVICES, Device, DispatchKey, INSTANCES};
 
 /// Takes our link off the loader's chain.
@@ -53,7 +53,8 @@ pub unsafe extern "system-unwind" fn create(
         let handle = *device;
         let find = |name: &std::ffi::CStr| lookup(handle, name.as_ptr());
         let next = DeviceFunctions { lookup: Some(lookup), ..DeviceFunctions::load(find) };
-        let mut state = Device::new(handle, instance, next, RayFunctions::load(find), live);
+        let mut state = Device::new(handle, instance, next, RayFunctions::load(find), SetFunctions::load(find), live);
+        state.replay = replay::of_device(&state.instance, physical, &*info, find);
         if state.instance.disguise.is_some() {
             state.instance.reporter.guard("vkCreateDevice", |_| dry_run::tell_run(&state.instance, physical, &*info));
             state.buffer_alignment = dry_run::alignments::of_buffers(&state.instance, physical);
@@ -69,6 +70,9 @@ pub unsafe extern "system-unwind" fn destroy(device: vk::Device, allocator: *con
     // SAFETY: the device is live until the call goes down, and its key is read before that.
     let Some(state) = DEVICES.remove(unsafe { DispatchKey::of(device) }) else { return };
     state.recordings.forget_all();
-    // SAFETY: the same arguments go on.
-    unsafe { call_down!(state.next.destroy, device, allocator) }
+    // SAFETY: no work is pending on a device that is destroyed, and the same arguments go on.
+    unsafe {
+        replay::lifetimes::Ended::take(&state, |_| true).destroy(&state);
+        call_down!(state.next.destroy, device, allocator)
+    }
 }

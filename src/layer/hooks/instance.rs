@@ -66,6 +66,7 @@ fn configure(chain: Chain) -> (Settings, Vec<String>, Vec<Arc<Device>>) {
             settings.disguise = orders.disguise;
             (settings.rehearses, settings.hands_over_all) = (orders.rehearses, orders.wants_all);
             settings.hands_over_modules = orders.wants_modules;
+            settings.replay = orders.replay;
         }
         let targets = settings.targets.iter().map(|target| Arc::new(target.device())).collect();
         (settings, problems, targets)
@@ -101,6 +102,7 @@ unsafe fn remember(handle: vk::Instance, info: &vk::InstanceCreateInfo, (next_lo
             rehearses: settings.rehearses,
             hands_over_all: settings.hands_over_all,
             hands_over_modules: settings.hands_over_modules,
+            replay: settings.replay.take(),
             reporter: Reporter::new(settings),
             passing_listeners: listeners::chained(chain),
         };

@@ -1,61 +1,137 @@
 //! Dispatches, mesh draws and ray launches. These run every frame: no lock and no allocation unless there is a fault.
 
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use ash::vk;
+use ash::vk::{self, PipelineBindPoint as Point};
 
-use crate::layer::delivery::{Object, Scene};
+use super::replay::choice::{self, Candidate, Counts};
+use super::replay::copies::{self, Begun};
+use crate::layer::delivery::{Object, Outbox, Scene};
 use crate::layer::state::next::DeviceFunctions;
-use crate::layer::state::{BindPoint, Bindings, Recording};
+use crate::layer::state::replay::Order;
+use crate::layer::state::{BindPoint, Bound, Protection, Recording, Watch};
 use crate::rehearsal::Dispatch;
 use crate::report::Context;
 use crate::rules::Judge;
+use crate::rules::launches::indirect::Counted;
 use crate::rules::launches::rays::{self, BufferUse, Command, Region};
 use crate::rules::launches::{dispatch, indirect};
 
-/// A launch of workgroups: the first one, and how many there are if the host can see that.
-type Grid = ([u32; 3], Option<[u32; 3]>);
-
-const INDIRECT: Option<Grid> = Some(([0; 3], None));
-
-/// The next layer's functions, unless the launch is refused.
-///
-/// # Safety
-/// The command buffer is live.
-#[inline(always)]
-unsafe fn check<'a>(
-    commands: vk::CommandBuffer,
+/// What the host can see of a launch.
+#[derive(Clone, Copy)]
+struct Launch {
     call: &'static str,
-    point: fn(&Bindings) -> &BindPoint,
-    grid: Option<Grid>,
-    rules: impl FnOnce(&mut Judge, &Recording, &BindPoint),
-) -> Option<&'a DeviceFunctions> {
-    // SAFETY: the caller's promise.
-    let recording = unsafe { Recording::of(commands) }?;
-    let device = recording.device();
-    let point = point(&recording.bindings);
-    if let Some(launches) = recording.launches {
-        launches.fetch_add(1, Relaxed);
+    point: Point,
+    base: [u32; 3],
+    counts: Option<[u32; 3]>,
+    /// Where they are otherwise, if a replay can read them.
+    indirect: Option<(Counted, Counts)>,
+}
+
+/// A launch that goes ahead.
+struct Accepted<'a> {
+    recording: &'a Recording,
+    /// A replay's copies that are to follow it.
+    begun: Option<Box<Begun>>,
+}
+
+impl Accepted<'_> {
+    #[inline(always)]
+    fn next(&self) -> &DeviceFunctions {
+        &self.recording.device().next
     }
-    let checked = device.instance.reporter.guard(call, |outbox| {
-        let mut judge = device.judge();
-        rules(&mut judge, recording, point);
-        let faults = judge.into_faults();
-        let is_faulty = !faults.is_empty();
-        device.instance.reporter.deliver(faults, outbox, || scene(commands, call, recording, point));
-        if let Some(((base, counts), pushed)) = grid.zip(recording.pushed.as_ref())
-            && let Some(watch) = point.watch(device, is_faulty)
-        {
-            watch.note(
-                device,
-                Dispatch { push_constants: pushed.words(), base, counts },
-                is_faulty,
-                recording.labels.innermost(),
-                outbox,
-            );
+
+    /// # Safety
+    /// The launch has just been recorded in this command buffer.
+    #[inline(always)]
+    unsafe fn finish(self, commands: vk::CommandBuffer) {
+        if let Some(begun) = self.begun {
+            // SAFETY: the caller's promise.
+            unsafe { begun.after(self.recording, commands) };
         }
-    });
-    (!checked.is_refused).then_some(&device.next)
+    }
+}
+
+impl Launch {
+    #[inline(always)]
+    fn new(call: &'static str, point: Point, counts: Option<[u32; 3]>) -> Self {
+        Self { call, point, base: [0; 3], counts, indirect: None }
+    }
+
+    /// `None` if the launch is refused.
+    ///
+    /// # Safety
+    /// The command buffer is live.
+    #[inline(always)]
+    unsafe fn check<'a>(
+        self,
+        commands: vk::CommandBuffer,
+        rules: impl FnOnce(&mut Judge, &Recording, &BindPoint),
+    ) -> Option<Accepted<'a>> {
+        // SAFETY: the caller's promise.
+        let recording = unsafe { Recording::of(commands) }?;
+        let (device, bindings) = (recording.device(), &recording.bindings);
+        let point = match self.point {
+            Point::COMPUTE => &bindings.compute,
+            Point::GRAPHICS => &bindings.graphics,
+            _ => &bindings.rays,
+        };
+        if let Some(launches) = recording.launches {
+            launches.fetch_add(1, Relaxed);
+        }
+        let checked = device.instance.reporter.guard(self.call, |outbox| {
+            let mut judge = device.judge();
+            rules(&mut judge, recording, point);
+            let is_faulty = !judge.is_clean();
+            device
+                .instance
+                .reporter
+                .deliver(judge.into_faults(), outbox, || scene(commands, self.call, recording, point));
+            let is_counted = self.indirect.is_some() && device.replay.is_some();
+            let has_workgroups = self.point != Point::RAY_TRACING_KHR;
+            recording.rehearsed.as_ref().filter(|_| has_workgroups || is_counted)?;
+            let watch = point.watch(device, is_faulty || is_counted);
+            (watch.is_some() || is_counted)
+                .then(|| self.hand_over(commands, recording, point, watch, is_faulty, outbox))?
+        });
+        if checked.is_refused {
+            checked.value.into_iter().for_each(|order| copies::abandon(&order));
+            return None;
+        }
+        // SAFETY: an order is given only for a command buffer that can take its copies.
+        let begun = checked.value.and_then(|order| unsafe { copies::before(recording, commands, order) });
+        Some(Accepted { recording, begun })
+    }
+
+    /// Tells the rehearsal of the launch, and returns what a replay wants copied for it.
+    #[cold]
+    fn hand_over(
+        self,
+        commands: vk::CommandBuffer,
+        recording: &Recording,
+        point: &BindPoint,
+        watch: Option<(Arc<Watch>, Protection)>,
+        is_faulty: bool,
+        outbox: &mut Outbox,
+    ) -> Option<Box<Order>> {
+        let (device, state) = (recording.device(), recording.rehearsed.as_ref()?);
+        let is_wanted = |watch: &Watch| self.point != Point::RAY_TRACING_KHR && (is_faulty || watch.wants_dispatches());
+        let seen = watch.as_ref().filter(|(watch, _)| is_wanted(watch)).map(|(watch, protection)| {
+            let push_constants = state.pushed.words();
+            let bound = Bound::in_recording(recording, self.point, &watch.uses, *protection, &push_constants);
+            let resources = Some(bound.resources.clone());
+            let dispatch =
+                Dispatch { push_constants, base: self.base, counts: self.counts, is_indirect: false, resources };
+            watch.note(device, dispatch.clone(), is_faulty, recording.labels.innermost(), outbox);
+            (dispatch, bound)
+        });
+        let (watch, is_in_render_pass) = (watch.map(|(watch, _)| watch), self.point == Point::GRAPHICS);
+        // The arguments of a launch that is at fault may not be there to copy.
+        let counts = self.indirect.filter(|_| !is_faulty);
+        let candidate = Candidate { recording, watch, seen, counts, is_in_render_pass };
+        choice::order(device.replay.as_ref()?, candidate, || scene(commands, self.call, recording, point))
+    }
 }
 
 #[cold]
@@ -76,12 +152,11 @@ pub unsafe extern "system-unwind" fn dispatch(commands: vk::CommandBuffer, x: u3
     };
     // SAFETY: the arguments are valid for the call, and go on unchanged.
     unsafe {
-        let Some(next) =
-            check(commands, "vkCmdDispatch", |bindings| &bindings.compute, Some(([0; 3], Some([x, y, z]))), rules)
-        else {
+        let Some(launch) = Launch::new("vkCmdDispatch", Point::COMPUTE, Some([x, y, z])).check(commands, rules) else {
             return;
         };
-        call_down!(next.dispatch, commands, x, y, z)
+        call_down!(launch.next().dispatch, commands, x, y, z);
+        launch.finish(commands);
     }
 }
 
@@ -100,17 +175,11 @@ pub unsafe extern "system-unwind" fn dispatch_base<const IS_KHR: bool>(
     // SAFETY: the arguments are valid for the call, and go on unchanged.
     unsafe {
         let call = if IS_KHR { "vkCmdDispatchBaseKHR" } else { "vkCmdDispatchBase" };
-        let Some(next) = check(
-            commands,
-            call,
-            |bindings| &bindings.compute,
-            Some(([base_x, base_y, base_z], Some([x, y, z]))),
-            rules,
-        ) else {
-            return;
-        };
-        let next = if IS_KHR { next.dispatch_base_khr } else { next.dispatch_base };
-        call_down!(next, commands, base_x, base_y, base_z, x, y, z)
+        let launch = Launch { base: [base_x, base_y, base_z], ..Launch::new(call, Point::COMPUTE, Some([x, y, z])) };
+        let Some(launch) = launch.check(commands, rules) else { return };
+        let next = if IS_KHR { launch.next().dispatch_base_khr } else { launch.next().dispatch_base };
+        call_down!(next, commands, base_x, base_y, base_z, x, y, z);
+        launch.finish(commands);
     }
 }
 
@@ -120,16 +189,9 @@ pub unsafe extern "system-unwind" fn draw_mesh(commands: vk::CommandBuffer, x: u
     };
     // SAFETY: the arguments are valid for the call, and go on unchanged.
     unsafe {
-        let Some(next) = check(
-            commands,
-            "vkCmdDrawMeshTasksEXT",
-            |bindings| &bindings.graphics,
-            Some(([0; 3], Some([x, y, z]))),
-            rules,
-        ) else {
-            return;
-        };
-        call_down!(next.draw_mesh, commands, x, y, z)
+        let launch = Launch::new("vkCmdDrawMeshTasksEXT", Point::GRAPHICS, Some([x, y, z]));
+        let Some(launch) = launch.check(commands, rules) else { return };
+        call_down!(launch.next().draw_mesh, commands, x, y, z)
     }
 }
 
@@ -139,10 +201,11 @@ pub unsafe extern "system-unwind" fn dispatch_indirect(commands: vk::CommandBuff
     };
     // SAFETY: the arguments are valid for the call, and go on unchanged.
     unsafe {
-        let Some(next) = check(commands, "vkCmdDispatchIndirect", |bindings| &bindings.compute, INDIRECT, rules) else {
-            return;
-        };
-        call_down!(next.dispatch_indirect, commands, buffer, offset)
+        let indirect = Some((Counted::Dispatch, Counts::InBuffer(buffer, offset)));
+        let launch = Launch { indirect, ..Launch::new("vkCmdDispatchIndirect", Point::COMPUTE, None) };
+        let Some(launch) = launch.check(commands, rules) else { return };
+        call_down!(launch.next().dispatch_indirect, commands, buffer, offset);
+        launch.finish(commands);
     }
 }
 
@@ -158,12 +221,9 @@ pub unsafe extern "system-unwind" fn draw_mesh_indirect(
     };
     // SAFETY: the arguments are valid for the call, and go on unchanged.
     unsafe {
-        let Some(next) =
-            check(commands, "vkCmdDrawMeshTasksIndirectEXT", |bindings| &bindings.graphics, INDIRECT, rules)
-        else {
-            return;
-        };
-        call_down!(next.draw_mesh_indirect, commands, buffer, offset, draws, stride)
+        let launch = Launch::new("vkCmdDrawMeshTasksIndirectEXT", Point::GRAPHICS, None);
+        let Some(launch) = launch.check(commands, rules) else { return };
+        call_down!(launch.next().draw_mesh_indirect, commands, buffer, offset, draws, stride)
     }
 }
 
@@ -189,12 +249,18 @@ pub unsafe extern "system-unwind" fn draw_mesh_counted(
     };
     // SAFETY: the arguments are valid for the call, and go on unchanged.
     unsafe {
-        let Some(next) =
-            check(commands, "vkCmdDrawMeshTasksIndirectCountEXT", |bindings| &bindings.graphics, INDIRECT, rules)
-        else {
-            return;
-        };
-        call_down!(next.draw_mesh_counted, commands, buffer, offset, count_buffer, count_offset, most_draws, stride)
+        let launch = Launch::new("vkCmdDrawMeshTasksIndirectCountEXT", Point::GRAPHICS, None);
+        let Some(launch) = launch.check(commands, rules) else { return };
+        call_down!(
+            launch.next().draw_mesh_counted,
+            commands,
+            buffer,
+            offset,
+            count_buffer,
+            count_offset,
+            most_draws,
+            stride
+        )
     }
 }
 
@@ -227,7 +293,7 @@ impl RayLaunch {
             let buffers = |address, wanted| recording.buffers.coverage(&device.buffers, address, wanted);
             rays::check_state(judge, self.command, point.bound(device), recording.bindings.has_stack_size.get());
             if let Some(size) = self.size {
-                rays::check_size(judge, size);
+                rays::check_size(judge, self.command, size);
             }
             if let Some(tables) = &self.tables {
                 recording.buffers.unless_known_clean(&device.buffers, tables, || {
@@ -239,8 +305,13 @@ impl RayLaunch {
                 rays::check_indirect(judge, self.command, address, buffers(address, BufferUse::Indirect));
             }
         };
+        // The second kind of command has its tables before its size.
+        let size_at = |address: u64| address.wrapping_add(if self.command == Command::Indirect2 { 88 } else { 0 });
+        let indirect = self.arguments.map(|address| (Counted::Rays(self.command), Counts::AtAddress(size_at(address))));
         // SAFETY: the caller's promise.
-        unsafe { check(commands, call, |bindings| &bindings.rays, None, rules) }
+        let accepted =
+            unsafe { Launch { indirect, ..Launch::new(call, Point::RAY_TRACING_KHR, None) }.check(commands, rules) };
+        accepted.map(|accepted| &accepted.recording.device().next)
     }
 }
 

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use ash::vk;
 
 use super::{UNKNOWN_HANDLE, raw};
+use crate::layer::state::descriptors::{Row, Shape};
 use crate::layer::state::{Creation, DEVICES, PipelineLayout};
 use crate::rules::Route;
 use crate::rules::fit::{Binding, DescriptorType, Layout, PushRange};
@@ -31,6 +32,28 @@ fn type_of(descriptor: vk::DescriptorType) -> DescriptorType {
     }
 }
 
+/// # Safety
+/// The info is valid.
+unsafe fn shape_of(info: &vk::DescriptorSetLayoutCreateInfo) -> Shape {
+    // SAFETY: the caller's promise.
+    let (bindings, flags) = unsafe {
+        let flags = raw::Chain::new(info.p_next).find::<vk::DescriptorSetLayoutBindingFlagsCreateInfo>();
+        (
+            raw::slice(info.p_bindings, info.binding_count),
+            flags.map_or(&[][..], |it| raw::slice(it.p_binding_flags, it.binding_count)),
+        )
+    };
+    let row = |(nth, binding): (usize, &vk::DescriptorSetLayoutBinding)| {
+        Row::new(
+            binding.binding,
+            type_of(binding.descriptor_type),
+            binding.descriptor_count,
+            flags.get(nth).copied().unwrap_or_default(),
+        )
+    };
+    Shape::new(bindings.iter().enumerate().map(row).collect())
+}
+
 pub unsafe extern "system-unwind" fn create_set_layout(
     device: vk::Device,
     info: *const vk::DescriptorSetLayoutCreateInfo,
@@ -55,6 +78,9 @@ pub unsafe extern "system-unwind" fn create_set_layout(
             let is_update_after_bind =
                 (*info).flags.intersects(Flags::UPDATE_AFTER_BIND_POOL | Flags::DESCRIPTOR_BUFFER_EXT);
             state.set_layouts.insert(*layout, None, SetLayout { is_update_after_bind, bindings });
+            if state.instance.rehearses {
+                state.descriptors.shapes.insert(*layout, None, shape_of(&*info).into());
+            }
         }
         result
     }
@@ -93,7 +119,12 @@ pub fn check(
         // Only pipeline layouts have these rules.
         if route == Route::Pipeline { layouts::check_descriptors(judge, &sets) } else { Default::default() }
     });
-    PipelineLayout { resources, contents: (sets.len() == handles.len()).then(|| Arc::new(layout)) }
+    let device = creation.device;
+    let shape = |&handle: &vk::DescriptorSetLayout| {
+        device.descriptors.shapes.read(handle, |it| it.state.clone()).unwrap_or_default()
+    };
+    let shapes = handles.iter().filter(|_| device.instance.rehearses).map(shape).collect();
+    PipelineLayout { resources, contents: (sets.len() == handles.len()).then(|| Arc::new(layout)), shapes }
 }
 
 pub unsafe extern "system-unwind" fn create_layout(
@@ -126,5 +157,18 @@ pub unsafe extern "system-unwind" fn create_layout(
     }
 }
 
-destroy_hook!(destroy_set_layout, vk::DescriptorSetLayout, set_layouts, next.destroy_set_layout);
+pub unsafe extern "system-unwind" fn destroy_set_layout(
+    device: vk::Device,
+    layout: vk::DescriptorSetLayout,
+    allocator: *const vk::AllocationCallbacks,
+) {
+    // SAFETY: the arguments are valid for the call, and go on unchanged.
+    unsafe {
+        let Some(state) = DEVICES.of(device) else { return };
+        state.set_layouts.remove(layout);
+        state.descriptors.shapes.remove(layout);
+        call_down!(state.next.destroy_set_layout, device, layout, allocator)
+    }
+}
+
 destroy_hook!(destroy_layout, vk::PipelineLayout, layouts, next.destroy_layout);

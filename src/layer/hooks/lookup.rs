@@ -6,9 +6,11 @@ use std::mem::transmute;
 use ash::vk;
 use ash_layer::{NegotiateLayerInterface, NegotiateLayerStructType};
 
+use super::descriptors::{commands, sets};
 use super::dry_run::{alignments, cache_keys, queries};
+use super::replay::{lifetimes, usage, waits};
 use super::{
-    buffers, command_buffers, device, instance, launches, layouts, listeners, names, passed_over, pipelines,
+    buffers, command_buffers, device, images, instance, launches, layouts, listeners, names, passed_over, pipelines,
     render_passes, shaders, tooling,
 };
 use crate::layer::state::next::Lookups;
@@ -98,11 +100,14 @@ hooks!(of_device {
     "vkCmdTraceRaysIndirect2KHR" => launches::trace_indirect2;
 });
 
-// Only ray launches need these, so a device without ray tracing pipelines does not pay for them.
-hooks!(of_rays {
+// Only ray launches and rehearsals need these, so other devices do not pay for them.
+hooks!(of_addresses {
     "vkGetBufferDeviceAddress" => buffers::address::<0>;
     "vkGetBufferDeviceAddressKHR" => buffers::address::<1>;
     "vkGetBufferDeviceAddressEXT" => buffers::address::<2>;
+});
+
+hooks!(of_rays {
     "vkDeferredOperationJoinKHR" => pipelines::join_deferred;
     "vkGetDeferredOperationResultKHR" => pipelines::deferred_result;
     "vkDestroyDeferredOperationKHR" => pipelines::destroy_deferred;
@@ -132,6 +137,57 @@ hooks!(of_rehearsals {
     "vkCmdPushConstants2" => command_buffers::push_constants2;
     "vkCmdPushDataEXT" => command_buffers::push_data;
     "vkCmdPushConstants2KHR" => command_buffers::push_constants2_khr;
+    "vkBindBufferMemory" => buffers::bind;
+    "vkBindBufferMemory2" => buffers::bind2::<false>;
+    "vkBindBufferMemory2KHR" => buffers::bind2::<true>;
+    "vkFreeMemory" => buffers::free_memory;
+    "vkCreateImage" => images::create;
+    "vkDestroyImage" => images::destroy;
+    "vkCreateImageView" => images::create_view;
+    "vkDestroyImageView" => images::destroy_view;
+    "vkAllocateDescriptorSets" => sets::allocate;
+    "vkFreeDescriptorSets" => sets::free;
+    "vkResetDescriptorPool" => sets::reset_pool;
+    "vkDestroyDescriptorPool" => sets::destroy_pool;
+    "vkUpdateDescriptorSets" => sets::update;
+    "vkCreateDescriptorUpdateTemplate" => sets::create_template::<false>;
+    "vkCreateDescriptorUpdateTemplateKHR" => sets::create_template::<true>;
+    "vkDestroyDescriptorUpdateTemplate" => sets::destroy_template;
+    "vkDestroyDescriptorUpdateTemplateKHR" => sets::destroy_template_khr;
+    "vkUpdateDescriptorSetWithTemplate" => sets::update_with_template::<false>;
+    "vkUpdateDescriptorSetWithTemplateKHR" => sets::update_with_template::<true>;
+    "vkCmdBindDescriptorSets" => commands::bind;
+    "vkCmdBindDescriptorSets2" => commands::bind2;
+    "vkCmdBindDescriptorSets2KHR" => commands::bind2_khr;
+    "vkCmdPushDescriptorSet" => commands::push;
+    "vkCmdPushDescriptorSetKHR" => commands::push_khr;
+    "vkCmdPushDescriptorSet2" => commands::push2;
+    "vkCmdPushDescriptorSet2KHR" => commands::push2_khr;
+    "vkCmdPushDescriptorSetWithTemplate" => commands::push_filled;
+    "vkCmdPushDescriptorSetWithTemplateKHR" => commands::push_filled_khr;
+    "vkCmdPushDescriptorSetWithTemplate2" => commands::push_filled2;
+    "vkCmdPushDescriptorSetWithTemplate2KHR" => commands::push_filled2_khr;
+    "vkCmdSetDescriptorBufferOffsetsEXT" => commands::set_offsets;
+    "vkCmdSetDescriptorBufferOffsets2EXT" => commands::set_offsets2;
+});
+
+hooks!(of_replays {
+    "vkGetDeviceBufferMemoryRequirements" => usage::planned_requirements::<false>;
+    "vkGetDeviceBufferMemoryRequirementsKHR" => usage::planned_requirements::<true>;
+    "vkCreateCommandPool" => lifetimes::create_pool;
+    "vkCmdBeginConditionalRenderingEXT" => lifetimes::begin_condition;
+    "vkCmdEndConditionalRenderingEXT" => lifetimes::end_condition;
+    "vkQueueSubmit" => waits::submit;
+    "vkQueueSubmit2" => waits::submit2;
+    "vkQueueSubmit2KHR" => waits::submit2_khr;
+    "vkQueueWaitIdle" => waits::wait_for_queue;
+    "vkDeviceWaitIdle" => waits::wait_for_device;
+    "vkWaitForFences" => waits::wait_for_fences;
+    "vkGetFenceStatus" => waits::fence_status;
+    "vkWaitSemaphores" => waits::wait_for_semaphores;
+    "vkWaitSemaphoresKHR" => waits::wait_for_semaphores_khr;
+    "vkGetSemaphoreCounterValue" => waits::semaphore_value;
+    "vkGetSemaphoreCounterValueKHR" => waits::semaphore_value_khr;
 });
 
 /// The library's one exported symbol.
@@ -184,6 +240,8 @@ pub unsafe extern "system-unwind" fn get_device_proc_addr(
     let next = unsafe { state.next.lookup?(device, name) }?;
     of_device(wanted)
         .or_else(|| of_rays(wanted).filter(|_| state.has_rays))
+        .or_else(|| of_addresses(wanted).filter(|_| state.has_rays || state.instance.rehearses))
+        .or_else(|| of_replays(wanted).filter(|_| state.replay.is_some()))
         .or_else(|| of_rehearsals(wanted).filter(|_| state.instance.rehearses))
         .or_else(|| of_disguised_devices(wanted).filter(|_| state.real.is_some()))
         .or_else(|| passed_over::hook(wanted))

@@ -40,10 +40,12 @@ macro_rules! destroy_hook {
 
 mod buffers;
 mod command_buffers;
+mod descriptors;
 mod device;
 mod device_facts;
 mod dry_run;
 mod graphics;
+mod images;
 mod instance;
 mod launches;
 mod layer_settings;
@@ -55,6 +57,7 @@ mod passed_over;
 mod pipelines;
 mod raw;
 mod render_passes;
+mod replay;
 mod shaders;
 mod stages;
 mod tooling;

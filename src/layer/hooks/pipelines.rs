@@ -7,7 +7,7 @@ use super::raw::{self, Chain};
 use super::stages::has_flag;
 use super::{UNKNOWN_HANDLE, stages};
 use crate::device::Stage;
-use crate::layer::state::{Checked, CheckedStage, Creation, DEVICES, Device, Parts, Pending};
+use crate::layer::state::{Checked, CheckedStage, Creation, DEVICES, Device, Parts, Pending, Protection};
 use crate::rules::Route;
 use crate::rules::launches::dispatch::Traits;
 use crate::rules::launches::{ray_calls, ray_pipeline};
@@ -39,10 +39,16 @@ unsafe fn check_stages(
         stages::check_against_layout(creation, &stage, &layout);
         visit(&stage);
         checked.stages.extend(stage.key_in_run());
-        match stage.stage {
-            Stage::TASK => checked.launched = Some(stage),
-            Stage::COMPUTE | Stage::MESH | Stage::RAY_GENERATION => _ = checked.launched.get_or_insert(stage),
-            _ => {}
+        let starts_launch = match stage.stage {
+            Stage::TASK => true,
+            Stage::COMPUTE | Stage::MESH | Stage::RAY_GENERATION => checked.launched.is_none(),
+            _ => false,
+        };
+        if starts_launch {
+            // SAFETY: the caller's promise.
+            let asked = unsafe { Chain::new(info.p_next) }.find().or_else(|| chain.find());
+            checked.protection = Protection::new(creation.device, asked);
+            checked.launched = Some(stage);
         }
     }
     checked

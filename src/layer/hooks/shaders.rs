@@ -5,7 +5,7 @@ use ash::vk;
 use super::raw::{self, Chain};
 use super::{UNKNOWN_HANDLE, layouts, names, stages};
 use crate::device::Stage;
-use crate::layer::state::{Checked, Creation, DEVICES, Parts, newer};
+use crate::layer::state::{Checked, Creation, DEVICES, Parts, Protection, newer};
 use crate::rules::launches::dispatch::Traits;
 use crate::rules::{Route, SubgroupSetup};
 
@@ -107,6 +107,7 @@ unsafe fn check_objects(creation: &mut Creation, infos: &[vk::ShaderCreateInfoEX
             traits: Some(traits),
             stages: Vec::from_iter(stage.key_in_run()),
             launched: Some(stage),
+            protection: Protection::new(creation.device, None),
             ..Checked::default()
         });
     }

@@ -23,15 +23,19 @@ impl AddressMap {
         }
     }
 
-    /// The furthest end and the largest size among the ranges that hold the address.
-    pub fn around(&self, address: u64) -> Option<(u64, u64)> {
-        let candidates = self.classes.iter().flat_map(|(&zeros, class)| {
+    /// The start and the size of each range that holds the address.
+    pub fn holding(&self, address: u64) -> impl Iterator<Item = (u64, u64)> {
+        let candidates = self.classes.iter().flat_map(move |(&zeros, class)| {
             let largest = u64::MAX.checked_shr(zeros).unwrap_or(0);
             class.range((address.saturating_sub(largest), 0)..=(address, u64::MAX))
         });
-        let holding =
-            candidates.map(|(&(start, size), _)| (start.saturating_add(size), size)).filter(|&(end, _)| end > address);
-        holding.reduce(|a, b| (a.0.max(b.0), a.1.max(b.1)))
+        candidates.map(|(&range, _)| range).filter(move |&(start, size)| start.saturating_add(size) > address)
+    }
+
+    /// The furthest end and the largest size among those.
+    pub fn around(&self, address: u64) -> Option<(u64, u64)> {
+        let ends = self.holding(address).map(|(start, size)| (start.saturating_add(size), size));
+        ends.reduce(|a, b| (a.0.max(b.0), a.1.max(b.1)))
     }
 }
 

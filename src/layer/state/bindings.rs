@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use ash::vk;
 
-use super::Device;
 use super::objects::Named;
 use super::pipelines::Launchable;
 use super::rehearsals::Watch;
+use super::{Device, Protection};
 use crate::layer::delivery::Object;
 use crate::report::Context;
 use crate::rules::launches::dispatch::{Bound, Traits};
@@ -63,19 +63,19 @@ impl BindPoint {
         })
     }
 
-    /// The stage that a launch starts, while its rehearsal wants more launches. It always wants a faulty one.
+    /// The stage that a launch starts, while its rehearsal wants more launches, or if the launch `is_special`.
     #[inline]
-    pub fn watch(&self, device: &Device, is_faulty: bool) -> Option<Arc<Watch>> {
-        if is_faulty {
-            return self.read(device, |known| known.state.watch.clone()).flatten();
-        } else if self.is_seen_enough.get() {
+    pub fn watch(&self, device: &Device, is_special: bool) -> Option<(Arc<Watch>, Protection)> {
+        if self.is_seen_enough.get() && !is_special {
             return None;
         }
-        let watch = self
-            .read(device, |known| known.state.watch.as_ref().filter(|watch| watch.wants_dispatches()).cloned())
-            .flatten();
-        self.is_seen_enough.set(watch.is_none());
-        watch
+        let wanted = |known: &Named<Launchable>| {
+            let watch = known.state.watch.as_ref().filter(|watch| is_special || watch.wants_dispatches())?;
+            Some((watch.clone(), known.state.protection))
+        };
+        let found = self.read(device, wanted).flatten();
+        self.is_seen_enough.set(found.is_none());
+        found
     }
 
     fn read<T>(&self, device: &Device, read: impl FnOnce(&Named<Launchable>) -> T) -> Option<T> {

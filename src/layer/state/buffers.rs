@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use ash::vk;
+use ash::vk::{self, Handle};
 use foldhash::HashMap;
 use parking_lot::RwLock;
 
@@ -18,17 +18,85 @@ struct Buffer {
     address: Option<u64>,
     /// A driver may give several buffers the same handle.
     creations: usize,
+    /// How many buffers were created before it.
+    serial: u64,
+    /// Neither sparse nor protected.
+    is_plain: bool,
+    /// These two are known only where stages are rehearsed.
+    memory: Option<Binding>,
+    name: Option<String>,
+}
+
+#[derive(Clone, Copy)]
+struct Binding {
+    memory: vk::DeviceMemory,
+    /// Tells apart the allocations that have had that handle.
+    serial: u64,
+    offset: u64,
+}
+
+/// A buffer, as a launch's ranges need it.
+#[derive(Clone)]
+pub struct Placed {
+    pub handle: vk::Buffer,
+    pub size: u64,
+    pub address: Option<u64>,
+    /// With its offset there. `None` if it has none, or a sparse one, or that was freed.
+    pub memory: Option<(vk::DeviceMemory, u64)>,
+    pub name: Option<String>,
+    is_copy_source: bool,
+}
+
+impl Placed {
+    pub fn can_be_copied(&self) -> bool {
+        self.is_copy_source && self.memory.is_some()
+    }
+
+    /// Where one of its bytes lies. Bytes of any two buffers are the same byte if this is equal.
+    pub fn place_of(&self, offset: u64) -> ((bool, u64), u64) {
+        match self.memory {
+            Some((memory, start)) => ((true, memory.as_raw()), start.saturating_add(offset)),
+            None => ((false, self.handle.as_raw()), offset),
+        }
+    }
 }
 
 #[derive(Default)]
 struct Tables {
     buffers: HashMap<vk::Buffer, Buffer>,
+    /// The serial of each allocation that a buffer was bound to.
+    memories: HashMap<vk::DeviceMemory, u64>,
+    allocations: u64,
+    /// By address and size.
+    placed: HashMap<(u64, u64), Vec<vk::Buffer>>,
     all: AddressMap,
     binding_tables: AddressMap,
     indirect: AddressMap,
 }
 
 impl Tables {
+    fn placed(&self, handle: vk::Buffer, as_of: u64) -> Option<Placed> {
+        let buffer = self.buffers.get(&handle).filter(|buffer| buffer.serial < as_of)?;
+        let memory = buffer.memory.filter(|bound| self.memories.get(&bound.memory) == Some(&bound.serial));
+        Some(Placed {
+            handle,
+            size: buffer.size,
+            address: buffer.address,
+            memory: memory.map(|bound| (bound.memory, bound.offset)),
+            name: buffer.name.clone(),
+            is_copy_source: buffer.is_plain && buffer.usage.contains(vk::BufferUsageFlags::TRANSFER_SRC),
+        })
+    }
+
+    fn forget_address(&mut self, handle: vk::Buffer, address: u64, size: u64, usage: vk::BufferUsageFlags) {
+        self.maps_for(usage).for_each(|map| map.remove(address, size));
+        let Some(handles) = self.placed.get_mut(&(address, size)) else { return };
+        handles.retain(|&other| other != handle);
+        if handles.is_empty() {
+            self.placed.remove(&(address, size));
+        }
+    }
+
     fn maps_for(&mut self, usage: vk::BufferUsageFlags) -> impl Iterator<Item = &mut AddressMap> {
         let binding_tables =
             usage.contains(vk::BufferUsageFlags::SHADER_BINDING_TABLE_KHR).then_some(&mut self.binding_tables);
@@ -42,16 +110,52 @@ pub struct Buffers {
     tables: RwLock<Tables>,
     /// Goes up whenever an address comes, or a buffer goes.
     generation: AtomicU64,
+    created: AtomicU64,
 }
 
 impl Buffers {
-    pub fn add(&self, handle: vk::Buffer, size: u64, usage: vk::BufferUsageFlags) {
-        self.tables
-            .write()
-            .buffers
-            .entry(handle)
-            .or_insert(Buffer { size, usage, address: None, creations: 0 })
-            .creations += 1;
+    pub fn add(&self, handle: vk::Buffer, size: u64, usage: vk::BufferUsageFlags, flags: vk::BufferCreateFlags) {
+        let serial = self.created.fetch_add(1, Ordering::Relaxed);
+        let is_plain = !flags.intersects(vk::BufferCreateFlags::SPARSE_BINDING | vk::BufferCreateFlags::PROTECTED);
+        let buffer = Buffer { size, usage, address: None, creations: 0, serial, is_plain, memory: None, name: None };
+        self.tables.write().buffers.entry(handle).or_insert(buffer).creations += 1;
+    }
+
+    /// How many there have been.
+    #[inline]
+    pub fn created(&self) -> u64 {
+        self.created.load(Ordering::Relaxed)
+    }
+
+    pub fn bind(&self, handle: vk::Buffer, memory: vk::DeviceMemory, offset: u64) {
+        let tables = &mut *self.tables.write();
+        tables.allocations += 1;
+        let serial = *tables.memories.entry(memory).or_insert(tables.allocations);
+        tables.buffers.entry(handle).and_modify(|buffer| buffer.memory = Some(Binding { memory, serial, offset }));
+    }
+
+    pub fn forget_memory(&self, memory: vk::DeviceMemory) {
+        self.tables.write().memories.remove(&memory);
+    }
+
+    pub fn rename(&self, handle: vk::Buffer, name: Option<String>) {
+        self.tables.write().buffers.entry(handle).and_modify(|buffer| buffer.name = name);
+    }
+
+    pub fn size(&self, handle: vk::Buffer) -> Option<u64> {
+        self.tables.read().buffers.get(&handle).map(|buffer| buffer.size)
+    }
+
+    /// `None` unless it is among the first `as_of` that were [created](Self::created).
+    pub fn placed(&self, handle: vk::Buffer, as_of: u64) -> Option<Placed> {
+        self.tables.read().placed(handle, as_of)
+    }
+
+    /// Of those that hold an address, the one that reaches furthest.
+    pub fn at_address(&self, address: u64) -> Option<Placed> {
+        let tables = self.tables.read();
+        let range = tables.all.holding(address).max_by_key(|&(start, size)| (start.saturating_add(size), size))?;
+        tables.placed(*tables.placed.get(&range)?.first()?, u64::MAX)
     }
 
     pub fn place(&self, handle: vk::Buffer, address: u64) {
@@ -64,12 +168,9 @@ impl Buffers {
         let earlier = buffer.address.replace(address);
         let size = buffer.size;
         let usage = buffer.usage;
-        for map in tables.maps_for(usage) {
-            if let Some(earlier) = earlier {
-                map.remove(earlier, size);
-            }
-            map.insert(address, size);
-        }
+        earlier.into_iter().for_each(|earlier| tables.forget_address(handle, earlier, size, usage));
+        tables.maps_for(usage).for_each(|map| map.insert(address, size));
+        tables.placed.entry((address, size)).or_default().push(handle);
         self.generation.fetch_add(1, Ordering::Release);
     }
 
@@ -81,9 +182,7 @@ impl Buffers {
             return;
         }
         if let Some(Buffer { size, usage, address: Some(address), .. }) = tables.buffers.remove(&handle) {
-            for map in tables.maps_for(usage) {
-                map.remove(address, size);
-            }
+            tables.forget_address(handle, address, size, usage);
         }
         self.generation.fetch_add(1, Ordering::Release);
     }

@@ -8,11 +8,13 @@ use parking_lot::RwLock;
 
 use super::Instance;
 use super::buffers::Buffers;
-use super::next::{DeviceFunctions, RayFunctions};
+use super::descriptors::{Descriptors, Template};
+use super::next::{DeviceFunctions, RayFunctions, SetFunctions};
 use super::objects::{Objects, Registry};
 use super::pipelines::{Deferred, Launchable, PipelineLayout};
 use super::recordings::{self, Recordings};
 use super::rehearsals::Watches;
+use super::replay::Replay;
 use crate::channel;
 use crate::report::{Context, Hash};
 use crate::rules::Judge;
@@ -23,11 +25,18 @@ pub static DEVICES: Registry<Device> = Registry::new();
 
 pub type Recording = recordings::Recording<Device>;
 
+#[derive(Clone, Copy)]
+pub struct ImageExtent {
+    pub extent: vk::Extent3D,
+    pub layers: u32,
+}
+
 pub struct Device {
     pub handle: vk::Device,
     pub instance: Arc<Instance>,
     pub next: DeviceFunctions,
     pub next_for_rays: RayFunctions,
+    pub next_for_sets: SetFunctions,
     /// Under `run --as`, the next layer's functions. `next` then has stand-ins that spare the driver.
     pub real: Option<Box<DeviceFunctions>>,
     /// Under `run --as`, the least that a buffer may ask for.
@@ -48,6 +57,13 @@ pub struct Device {
     pub deferred: Deferred,
     pub recordings: Recordings<Self>,
     pub buffers: Buffers,
+    /// These four stay empty unless stages are rehearsed.
+    pub descriptors: Descriptors,
+    pub templates: Objects<Arc<Template>>,
+    pub images: Objects<ImageExtent>,
+    /// What a shader is told of each one's size, if we know that.
+    pub image_views: Objects<Option<Vec<u32>>>,
+    pub replay: Option<Box<Replay>>,
     pub(super) watches: Watches,
     /// The next layer's function for each unchecked command that has gone by.
     pub passed_over: RwLock<HashMap<&'static str, vk::PFN_vkVoidFunction>>,
@@ -60,6 +76,7 @@ impl Device {
         instance: Arc<Instance>,
         next: DeviceFunctions,
         next_for_rays: RayFunctions,
+        next_for_sets: SetFunctions,
         live: Option<crate::device::Device>,
     ) -> Self {
         let enables = |name| live.as_ref().is_some_and(|live| live.has_extension(name));
@@ -67,6 +84,7 @@ impl Device {
             handle,
             next,
             next_for_rays,
+            next_for_sets,
             real: None,
             buffer_alignment: 1,
             has_rays: enables("VK_KHR_ray_tracing_pipeline"),
@@ -83,13 +101,23 @@ impl Device {
             deferred: Deferred::default(),
             recordings: Recordings::new(),
             buffers: Buffers::default(),
+            descriptors: Descriptors::default(),
+            templates: Objects::default(),
+            images: Objects::default(),
+            image_views: Objects::default(),
+            replay: None,
             watches: Watches::default(),
             passed_over: RwLock::default(),
         }
     }
 
-    pub fn add_recording(&self, pool: vk::CommandPool, commands: vk::CommandBuffer) -> *const Recording {
-        self.recordings.add(self, self.instance.rehearses, pool, commands)
+    pub fn add_recording(
+        &self,
+        pool: vk::CommandPool,
+        commands: vk::CommandBuffer,
+        is_secondary: bool,
+    ) -> *const Recording {
+        self.recordings.add(self, self.instance.rehearses, pool, commands, is_secondary)
     }
 
     pub fn rename(&self, kind: vk::ObjectType, handle: u64, name: Option<String>) {
@@ -100,6 +128,9 @@ impl Device {
             vk::ObjectType::SHADER_MODULE => self.modules.rename(handle, name),
             vk::ObjectType::PIPELINE => self.pipelines.rename(handle, name),
             vk::ObjectType::SHADER_EXT => self.shader_objects.rename(handle, name),
+            vk::ObjectType::BUFFER if self.instance.rehearses => {
+                self.buffers.rename(vk::Buffer::from_raw(handle), name)
+            }
             vk::ObjectType::COMMAND_BUFFER => self.recordings.rename(handle, name),
             _ => {}
         }

@@ -6,6 +6,7 @@ use ash::vk;
 
 use super::next::InstanceFunctions;
 use super::objects::Registry;
+use crate::channel::ReplayOrders;
 use crate::device::disguise::Disguise;
 use crate::device::{Device, Version};
 use crate::layer::delivery::{Listener, Reporter};
@@ -28,6 +29,7 @@ pub struct Instance {
     pub hands_over_all: bool,
     /// `spirvet run` wants all code, for spirv-val.
     pub hands_over_modules: bool,
+    pub replay: Option<ReplayOrders>,
     pub reporter: Reporter,
     /// Those chained to the create info, which hear only of the instance's creation and destruction.
     pub passing_listeners: Vec<Listener>,

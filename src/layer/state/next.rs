@@ -38,6 +38,7 @@ functions!(InstanceFunctions {
     features2: PFN_vkGetPhysicalDeviceFeatures2 = c"vkGetPhysicalDeviceFeatures2";
     features2_khr: PFN_vkGetPhysicalDeviceFeatures2 = c"vkGetPhysicalDeviceFeatures2KHR";
     properties: PFN_vkGetPhysicalDeviceProperties = c"vkGetPhysicalDeviceProperties";
+    memory_properties: PFN_vkGetPhysicalDeviceMemoryProperties = c"vkGetPhysicalDeviceMemoryProperties";
     properties2: PFN_vkGetPhysicalDeviceProperties2 = c"vkGetPhysicalDeviceProperties2";
     properties2_khr: PFN_vkGetPhysicalDeviceProperties2 = c"vkGetPhysicalDeviceProperties2KHR";
 });
@@ -90,6 +91,10 @@ functions!(DeviceFunctions {
     draw_mesh: PFN_vkCmdDrawMeshTasksEXT = c"vkCmdDrawMeshTasksEXT";
     create_buffer: PFN_vkCreateBuffer = c"vkCreateBuffer";
     destroy_buffer: PFN_vkDestroyBuffer = c"vkDestroyBuffer";
+    bind_memory: PFN_vkBindBufferMemory = c"vkBindBufferMemory";
+    bind_memory2: PFN_vkBindBufferMemory2 = c"vkBindBufferMemory2";
+    bind_memory2_khr: PFN_vkBindBufferMemory2 = c"vkBindBufferMemory2KHR";
+    free_memory: PFN_vkFreeMemory = c"vkFreeMemory";
     requirements: PFN_vkGetBufferMemoryRequirements = c"vkGetBufferMemoryRequirements";
     requirements2: PFN_vkGetBufferMemoryRequirements2 = c"vkGetBufferMemoryRequirements2";
     requirements2_khr: PFN_vkGetBufferMemoryRequirements2 = c"vkGetBufferMemoryRequirements2KHR";
@@ -110,6 +115,62 @@ functions!(RayFunctions {
     join: PFN_vkDeferredOperationJoinKHR = c"vkDeferredOperationJoinKHR";
     deferred_result: PFN_vkGetDeferredOperationResultKHR = c"vkGetDeferredOperationResultKHR";
     destroy_deferred: PFN_vkDestroyDeferredOperationKHR = c"vkDestroyDeferredOperationKHR";
+});
+
+functions!(SetFunctions {
+    allocate: PFN_vkAllocateDescriptorSets = c"vkAllocateDescriptorSets";
+    free: PFN_vkFreeDescriptorSets = c"vkFreeDescriptorSets";
+    reset_pool: PFN_vkResetDescriptorPool = c"vkResetDescriptorPool";
+    destroy_pool: PFN_vkDestroyDescriptorPool = c"vkDestroyDescriptorPool";
+    update: PFN_vkUpdateDescriptorSets = c"vkUpdateDescriptorSets";
+    create_template: PFN_vkCreateDescriptorUpdateTemplate = c"vkCreateDescriptorUpdateTemplate";
+    create_template_khr: PFN_vkCreateDescriptorUpdateTemplate = c"vkCreateDescriptorUpdateTemplateKHR";
+    destroy_template: PFN_vkDestroyDescriptorUpdateTemplate = c"vkDestroyDescriptorUpdateTemplate";
+    destroy_template_khr: PFN_vkDestroyDescriptorUpdateTemplate = c"vkDestroyDescriptorUpdateTemplateKHR";
+    fill: PFN_vkUpdateDescriptorSetWithTemplate = c"vkUpdateDescriptorSetWithTemplate";
+    fill_khr: PFN_vkUpdateDescriptorSetWithTemplate = c"vkUpdateDescriptorSetWithTemplateKHR";
+    bind: PFN_vkCmdBindDescriptorSets = c"vkCmdBindDescriptorSets";
+    bind2: PFN_vkCmdBindDescriptorSets2KHR = c"vkCmdBindDescriptorSets2";
+    bind2_khr: PFN_vkCmdBindDescriptorSets2KHR = c"vkCmdBindDescriptorSets2KHR";
+    push: PFN_vkCmdPushDescriptorSetKHR = c"vkCmdPushDescriptorSet";
+    push_khr: PFN_vkCmdPushDescriptorSetKHR = c"vkCmdPushDescriptorSetKHR";
+    push2: PFN_vkCmdPushDescriptorSet2KHR = c"vkCmdPushDescriptorSet2";
+    push2_khr: PFN_vkCmdPushDescriptorSet2KHR = c"vkCmdPushDescriptorSet2KHR";
+    push_filled: PFN_vkCmdPushDescriptorSetWithTemplateKHR = c"vkCmdPushDescriptorSetWithTemplate";
+    push_filled_khr: PFN_vkCmdPushDescriptorSetWithTemplateKHR = c"vkCmdPushDescriptorSetWithTemplateKHR";
+    push_filled2: PFN_vkCmdPushDescriptorSetWithTemplate2KHR = c"vkCmdPushDescriptorSetWithTemplate2";
+    push_filled2_khr: PFN_vkCmdPushDescriptorSetWithTemplate2KHR = c"vkCmdPushDescriptorSetWithTemplate2KHR";
+    set_offsets: PFN_vkCmdSetDescriptorBufferOffsetsEXT = c"vkCmdSetDescriptorBufferOffsetsEXT";
+    set_offsets2: PFN_vkCmdSetDescriptorBufferOffsets2EXT = c"vkCmdSetDescriptorBufferOffsets2EXT";
+    create_image: PFN_vkCreateImage = c"vkCreateImage";
+    destroy_image: PFN_vkDestroyImage = c"vkDestroyImage";
+    create_view: PFN_vkCreateImageView = c"vkCreateImageView";
+    destroy_view: PFN_vkDestroyImageView = c"vkDestroyImageView";
+});
+
+functions!(CopyFunctions {
+    allocate: PFN_vkAllocateMemory = c"vkAllocateMemory";
+    map: PFN_vkMapMemory = c"vkMapMemory";
+    create_event: PFN_vkCreateEvent = c"vkCreateEvent";
+    destroy_event: PFN_vkDestroyEvent = c"vkDestroyEvent";
+    event_status: PFN_vkGetEventStatus = c"vkGetEventStatus";
+    set_event: PFN_vkCmdSetEvent = c"vkCmdSetEvent";
+    barrier: PFN_vkCmdPipelineBarrier = c"vkCmdPipelineBarrier";
+    copy: PFN_vkCmdCopyBuffer = c"vkCmdCopyBuffer";
+    create_pool: PFN_vkCreateCommandPool = c"vkCreateCommandPool";
+    begin_condition: PFN_vkCmdBeginConditionalRenderingEXT = c"vkCmdBeginConditionalRenderingEXT";
+    end_condition: PFN_vkCmdEndConditionalRenderingEXT = c"vkCmdEndConditionalRenderingEXT";
+    submit: PFN_vkQueueSubmit = c"vkQueueSubmit";
+    submit2: PFN_vkQueueSubmit2 = c"vkQueueSubmit2";
+    submit2_khr: PFN_vkQueueSubmit2 = c"vkQueueSubmit2KHR";
+    wait_for_queue: PFN_vkQueueWaitIdle = c"vkQueueWaitIdle";
+    wait_for_device: PFN_vkDeviceWaitIdle = c"vkDeviceWaitIdle";
+    wait_for_fences: PFN_vkWaitForFences = c"vkWaitForFences";
+    fence_status: PFN_vkGetFenceStatus = c"vkGetFenceStatus";
+    wait_for_semaphores: PFN_vkWaitSemaphores = c"vkWaitSemaphores";
+    wait_for_semaphores_khr: PFN_vkWaitSemaphores = c"vkWaitSemaphoresKHR";
+    semaphore_value: PFN_vkGetSemaphoreCounterValue = c"vkGetSemaphoreCounterValue";
+    semaphore_value_khr: PFN_vkGetSemaphoreCounterValue = c"vkGetSemaphoreCounterValueKHR";
 });
 
 functions!(Lookups {

@@ -5,9 +5,10 @@ use std::sync::Arc;
 use ash::vk::{self, Handle};
 use parking_lot::Mutex;
 
+use super::descriptors::Shape;
 use super::objects::Objects;
 use super::rehearsals::Watch;
-use super::{CheckedStage, Parts};
+use super::{CheckedStage, Parts, Protection};
 use crate::report::{Context, Hash};
 use crate::rules::fit::Layout;
 use crate::rules::launches::dispatch::Traits;
@@ -21,6 +22,7 @@ pub struct Launchable {
     pub launched: Context,
     pub parts: Option<Box<Parts>>,
     pub watch: Option<Arc<Watch>>,
+    pub protection: Protection,
     /// Each stage's shader and variant, under `spirvet run`.
     pub stages: Vec<(Hash, Hash)>,
 }
@@ -32,6 +34,8 @@ pub struct Checked {
     pub launched: Option<CheckedStage>,
     /// The same, where it comes from a library.
     pub launched_before: Context,
+    /// Of that stage.
+    pub protection: Protection,
     pub stages: Vec<(Hash, Hash)>,
     pub parts: Option<Box<Parts>>,
 }
@@ -45,7 +49,14 @@ impl Checked {
             objects.insert(
                 handle,
                 None,
-                Launchable { traits: checked.traits, launched, parts: checked.parts, watch, stages: checked.stages },
+                Launchable {
+                    traits: checked.traits,
+                    launched,
+                    parts: checked.parts,
+                    watch,
+                    protection: checked.protection,
+                    stages: checked.stages,
+                },
             );
         }
     }
@@ -56,6 +67,8 @@ pub struct PipelineLayout {
     pub resources: Resources,
     /// `None` if one of its sets is unknown.
     pub contents: Option<Arc<Layout>>,
+    /// By set. Empty unless stages are rehearsed.
+    pub shapes: Vec<Arc<Shape>>,
 }
 
 /// Batches whose handles the driver has yet to write.

@@ -42,7 +42,10 @@ impl Recording {
         // SAFETY: the caller's promise.
         let device = unsafe { DEVICES.of(commands) }?;
         Some(
-            device.recordings.find(commands).unwrap_or_else(|| device.add_recording(vk::CommandPool::null(), commands)),
+            device
+                .recordings
+                .find(commands)
+                .unwrap_or_else(|| device.add_recording(vk::CommandPool::null(), commands, false)),
         )
     }
 

@@ -10,7 +10,7 @@ use parking_lot::RwLock;
 use super::bindings::Bindings;
 use super::buffers::RecentBuffers;
 use super::labels::Labels;
-use super::rehearsals::PushConstants;
+use super::rehearsals::Recorded;
 use crate::channel;
 
 /// On cache lines of its own.
@@ -20,7 +20,10 @@ pub struct Recording<Device> {
     pub bindings: Bindings,
     pub labels: Labels,
     /// Only where stages are rehearsed.
-    pub pushed: Option<Box<PushConstants>>,
+    pub rehearsed: Option<Box<Recorded>>,
+    /// Null if we did not see the command buffer being allocated.
+    pub pool: vk::CommandPool,
+    pub is_secondary: bool,
     pub buffers: RecentBuffers,
     /// Where `spirvet run` counts the launches.
     pub launches: Option<&'static AtomicU64>,
@@ -32,7 +35,6 @@ unsafe impl<Device> Send for Recording<Device> {}
 unsafe impl<Device> Sync for Recording<Device> {}
 
 struct Entry<Device> {
-    pool: vk::CommandPool,
     name: Option<String>,
     recording: Arc<Recording<Device>>,
 }
@@ -70,7 +72,7 @@ impl<Device> Tables<Device> {
     fn remove(&mut self, commands: vk::CommandBuffer) {
         if let Some(entry) = self.entries.remove(&commands) {
             EPOCH.0.fetch_add(1, Ordering::Release);
-            if let Some(members) = self.pools.get_mut(&entry.pool) {
+            if let Some(members) = self.pools.get_mut(&entry.recording.pool) {
                 members.remove(&commands);
             }
         }
@@ -92,20 +94,23 @@ impl<Device> Recordings<Device> {
         rehearses: bool,
         pool: vk::CommandPool,
         commands: vk::CommandBuffer,
+        is_secondary: bool,
     ) -> *const Recording<Device> {
         let launches = channel::joined().map(|channel| channel.counters().take_stripe());
         let recording = Arc::new(Recording {
             device,
             bindings: Bindings::default(),
             labels: Labels::default(),
-            pushed: rehearses.then(Box::default),
+            rehearsed: rehearses.then(Box::default),
+            pool,
+            is_secondary,
             buffers: RecentBuffers::default(),
             launches,
         });
         let address = Arc::as_ptr(&recording);
         let mut tables = self.0.write();
         tables.remove(commands);
-        tables.entries.insert(commands, Entry { pool, name: None, recording });
+        tables.entries.insert(commands, Entry { name: None, recording });
         tables.pools.entry(pool).or_default().insert(commands);
         address
     }

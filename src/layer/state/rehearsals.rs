@@ -9,7 +9,9 @@ use foldhash::{HashMap, HashSet};
 use parking_lot::Mutex;
 
 use super::Device;
-use crate::channel::{self, Record, StageRecord};
+use super::descriptors::BoundSets;
+use super::resources::Uses;
+use crate::channel::{self, Channel, Counter, Record, ReplayOrders, StageRecord};
 use crate::device::Outline;
 use crate::layer::delivery::{Outbox, Scene};
 use crate::os::current_test;
@@ -19,12 +21,28 @@ use crate::rules::fit::Surroundings;
 use crate::rules::{Judge, StageSetup, able_to_run, flow, rehearsed};
 use crate::spirv::Module;
 
-const MAX_DISPATCHES: usize = 4;
+const MAX_DISPATCHES: usize = 16;
 /// Besides those, so that saved shaders repeat the finding.
 const MAX_FAULTY_DISPATCHES: usize = 4;
 /// An application may repeat one dispatch for ever, and must not pay for ever.
-const MAX_LOOKS: u32 = 256;
+const MAX_LOOKS: u32 = 1024;
 const PUSHED_WORDS: usize = 64;
+
+/// What a rehearsal needs of a command buffer.
+#[derive(Default)]
+pub struct Recorded {
+    pub pushed: PushConstants,
+    pub sets: BoundSets,
+    /// For a replay: it is neither protected, nor for simultaneous use.
+    pub is_plain: Cell<bool>,
+    pub is_conditional: Cell<bool>,
+}
+
+impl Recorded {
+    pub fn takes_copies(&self) -> bool {
+        self.is_plain.get() && !self.is_conditional.get()
+    }
+}
 
 /// What a command buffer has pushed.
 pub struct PushConstants([Cell<Option<u32>>; PUSHED_WORDS]);
@@ -59,6 +77,11 @@ pub struct Watch {
     shader: Hash,
     looks: AtomicU32,
     dispatches: Mutex<Vec<Dispatch>>,
+    pub uses: Uses,
+    source_file: Option<String>,
+    /// The launches that are copied for a replay, and how many more had their counts copied.
+    chosen: Mutex<Vec<Dispatch>>,
+    pub counted: AtomicU32,
     /// The hashes of those that have been handed over.
     surroundings: Mutex<HashSet<u64>>,
     /// An unset variable is reported once, however many launches show it.
@@ -118,6 +141,13 @@ impl Watch {
             shader: Hash(module.hash()),
             looks: AtomicU32::new(0),
             dispatches: Mutex::default(),
+            uses: match setup.is_rehearsed {
+                true => Uses::of(module, &module.entry_points()[entry], setup.uses_heaps),
+                false => Uses::default(),
+            },
+            source_file: device.replay.as_ref().and_then(|_| module.source_file()),
+            chosen: Mutex::default(),
+            counted: AtomicU32::new(0),
             surroundings: Mutex::default(),
             told: Mutex::default(),
             own,
@@ -155,9 +185,13 @@ impl Watch {
         outbox: &mut Outbox,
     ) {
         let mut known = self.dispatches.lock();
-        let looks = if known.len() < MAX_DISPATCHES { self.looks.load(Relaxed) + 1 } else { MAX_LOOKS };
-        self.looks.store(looks.min(MAX_LOOKS), Relaxed);
-        let most = MAX_DISPATCHES + if is_faulty { MAX_FAULTY_DISPATCHES } else { 0 };
+        let wanted = device.replay.as_ref().map_or(0, |replay| replay.orders.dispatches).max(MAX_DISPATCHES);
+        let is_full = known.len() >= wanted && !known.contains(&dispatch);
+        let looks = if is_full { MAX_LOOKS } else { self.looks.load(Relaxed) + 1 };
+        if self.looks.swap(looks.min(MAX_LOOKS), Relaxed) < MAX_LOOKS && looks >= MAX_LOOKS {
+            channel::joined().map(|channel| channel.counters().add(Counter::OftenLaunched));
+        }
+        let most = wanted + if is_faulty { MAX_FAULTY_DISPATCHES } else { 0 };
         if known.len() >= most || known.contains(&dispatch) {
             return;
         }
@@ -165,7 +199,7 @@ impl Watch {
         drop(known);
         match channel::joined() {
             Some(channel) => {
-                _ = channel.send_record(&Record::Dispatch { stage: self.key, dispatch, test: current_test() });
+                self.send(channel, dispatch, current_test());
                 channel.send_names(Context {
                     shader: label.as_ref().map(|_| self.shader),
                     debug_label: label,
@@ -174,6 +208,37 @@ impl Watch {
             }
             None => self.rehearse(device, Some(&dispatch), outbox),
         }
+    }
+
+    /// The channel counts what is lost.
+    pub fn send(&self, channel: &Channel, dispatch: Dispatch, test: Option<String>) {
+        _ = channel.send_record(&Record::Dispatch { stage: self.key, dispatch: dispatch.into(), test });
+    }
+
+    /// Whether a replay is for this shader. `context` has the names that the application gave it.
+    pub fn is_picked(&self, orders: &ReplayOrders, context: impl FnOnce() -> Context) -> bool {
+        let is_picked = orders.shaders.is_empty() || {
+            let Context { shader_name, pipeline_name, entry_point, debug_label, .. } = context();
+            let names = [&shader_name, &pipeline_name, &entry_point, &debug_label, &self.source_file];
+            let is_named = |text: &String| names.into_iter().flatten().any(|name| name.contains(text));
+            orders.shaders.iter().any(|text| is_named(text) || self.shader.to_string().starts_with(text))
+        };
+        channel::joined().filter(|_| is_picked).map(|channel| channel.counters().add(Counter::Picked));
+        is_picked
+    }
+
+    /// Takes the first launches, and the first distinct ones. Two that look the same may still have other contents.
+    pub fn choose(&self, dispatch: &Dispatch, most: usize) -> bool {
+        let mut chosen = self.chosen.lock();
+        let distinct = || (0..chosen.len()).filter(|&nth| !chosen[..nth].contains(&chosen[nth])).count();
+        let is_wanted = chosen.len() < most || (!chosen.contains(dispatch) && distinct() < most);
+        chosen.extend(is_wanted.then(|| dispatch.clone()));
+        is_wanted
+    }
+
+    pub fn unchoose(&self, dispatch: &Dispatch) {
+        let mut chosen = self.chosen.lock();
+        chosen.iter().position(|known| known == dispatch).map(|position| chosen.remove(position));
     }
 
     fn rehearse(&self, device: &Device, dispatch: Option<&Dispatch>, outbox: &mut Outbox) {

@@ -7,8 +7,10 @@ use rspirv::spirv::MemorySemantics;
 use super::{Decoded, Decoder, Value, flatten};
 use crate::program::Undecodable;
 use crate::program::scalar::{Class, Format, Operation};
-use crate::program::types::{Laid, Leaf, SLOT, Shape};
-use crate::program::{Access, Action, Hazard, Initial, Memory, Number, Place, Register, Space, UNKNOWN, ZERO};
+use crate::program::types::{DESCRIPTOR_STRIDE, Laid, Leaf, SLOT, Shape};
+use crate::program::{
+    Access, Action, BufferKind, Hazard, Initial, Memory, Number, Pair, Place, Register, Space, UNKNOWN, ZERO,
+};
 use crate::spirv::{BuiltIn, Decoration, Id, Instruction, Op, StorageClass};
 
 /// 1 MiB of words, and many times what any device has.
@@ -22,6 +24,10 @@ pub struct Pointer {
     /// Its offset in bytes is the sum of these two.
     pub offset: Register,
     pub fixed: u32,
+    /// A descriptor's index, or the high half of the address that it started as.
+    pub high: Register,
+    /// The low half of that address.
+    base: Option<Register>,
     pub checks_bounds: bool,
     /// The indices on its way, each with its array's length and whether that is the variable itself. An index is
     /// at fault only once the pointer is used.
@@ -63,6 +69,7 @@ impl Decoder<'_> {
             Op::Load => {
                 let pointer = self.typed_pointer(third, first)?;
                 let value = self.load(&pointer)?;
+                self.note_handle(&pointer, &value);
                 self.define(instruction, &value)?;
             }
             Op::Store => {
@@ -128,7 +135,9 @@ impl Decoder<'_> {
     fn add_memory(&mut self, variable: Id, space: Space) -> u32 {
         let node = self.new_registers(if let Space::Own { registers } = space { registers as usize } else { 1 });
         let storage = self.module.definition(variable).and_then(|found| StorageClass::from_u32(found.word(3)));
-        self.program.memories.push(Memory { space, variable, storage, node });
+        let is_buffer = matches!(storage, Some(StorageClass::Uniform | StorageClass::StorageBuffer));
+        let buffer = is_buffer.then_some(BufferKind::Descriptor);
+        self.program.memories.push(Memory { space, variable, storage, node, buffer });
         self.program.memories.len() as u32 - 1
     }
 
@@ -138,7 +147,7 @@ impl Decoder<'_> {
     }
 
     fn initialize(&mut self, memory: u32, declaration: Instruction) -> Decoded {
-        let Memory { space: Space::Own { registers }, variable, storage, node } =
+        let Memory { space: Space::Own { registers }, variable, storage, node, .. } =
             self.program.memories[memory as usize]
         else {
             return Ok(());
@@ -191,12 +200,43 @@ impl Decoder<'_> {
     pub(super) fn pointer(&mut self, id: Id) -> Decoded<Rc<Pointer>> {
         let (value_type, address) = match self.value(id)? {
             Value::Pointer(pointer) => return Ok(pointer),
-            Value::Registers(value_type, registers) => (value_type, registers[0]),
+            Value::Registers(value_type, registers) => (value_type, registers),
         };
-        let pointee = if let Shape::Pointer { pointee, .. } = self.types.shape(value_type) { pointee } else { 0 };
-        let memory = self.addressed.unwrap_or_else(|| self.add_memory(0, Space::Buffer { is_parameter: false }));
-        self.addressed = Some(memory);
-        Ok(Pointer { offset: address, ..Pointer::to(memory, 0, Laid::new(pointee, true), false) }.into())
+        let (storage, pointee) = match self.types.shape(value_type) {
+            Shape::Pointer { storage, pointee } => (storage, pointee),
+            _ => (None, 0),
+        };
+        let buffer = match storage {
+            Some(StorageClass::PhysicalStorageBuffer) => Some(BufferKind::Address),
+            Some(StorageClass::Uniform | StorageClass::StorageBuffer) => Some(BufferKind::Untraced),
+            _ => None,
+        };
+        let known = self.addressed.iter().find(|&&memory| self.program.memories[memory as usize].buffer == buffer);
+        let memory = known.copied().unwrap_or_else(|| {
+            let memory = self.add_memory(0, Space::Buffer { is_parameter: false });
+            self.program.memories[memory as usize].buffer = buffer;
+            self.addressed.push(memory);
+            memory
+        });
+        let pointer = Pointer { offset: address[0], ..Pointer::to(memory, 0, Laid::new(pointee, true), false) };
+        Ok(match (buffer, address.get(1)) {
+            (Some(BufferKind::Address), Some(&high)) => Pointer { high, base: Some(address[0]), ..pointer },
+            _ => pointer,
+        }
+        .into())
+    }
+
+    /// The first operand of an access through a pointer.
+    fn halves(&mut self, pointer: &Pointer) -> Pair {
+        let Some(base) = pointer.base.filter(|&base| base != pointer.offset) else {
+            return [pointer.offset, pointer.high];
+        };
+        // The distance from the base is signed, and may carry into the high half.
+        let carry = self.word_op(Op::ULessThan, pointer.offset, base);
+        let distance = self.word_op(Op::ISub, pointer.offset, base);
+        let (raised, borrow) =
+            (self.word_op(Op::IAdd, pointer.high, carry), self.with_literal(Op::ShiftRightLogical, distance, 31));
+        [pointer.offset, self.word_op(Op::ISub, raised, borrow)]
     }
 
     /// An untyped pointer takes the type of what goes through it.
@@ -213,11 +253,14 @@ impl Decoder<'_> {
         self.program.memories[pointer.memory as usize].space
     }
 
-    pub(super) fn address_of(&mut self, id: Id) -> Decoded<Register> {
+    pub(super) fn address_of(&mut self, id: Id) -> Decoded<Pair> {
         let pointer = self.pointer(id)?;
         match self.space(&pointer) {
             Space::Own { .. } | Space::Workgroup { .. } if self.is_in_function => Err(Undecodable::Pointers),
-            _ => Ok(self.with_literal(Op::IAdd, pointer.offset, pointer.fixed)),
+            _ => {
+                let offset = self.with_literal(Op::IAdd, pointer.offset, pointer.fixed);
+                Ok(self.halves(&Pointer { offset, ..(*pointer).clone() }))
+            }
         }
     }
 
@@ -260,6 +303,9 @@ impl Decoder<'_> {
                 Shape::Sequence { kind, element, length, is_sure } => {
                     let stride;
                     (pointer.pointee, stride) = self.types.element(pointer.pointee, kind, element);
+                    if pointer.is_whole && stride == DESCRIPTOR_STRIDE && pointer.variable != 0 && !is_bounded {
+                        pointer.high = index;
+                    }
                     if pointer.checks_bounds && is_sure && constant.is_none_or(|index| index >= length) {
                         pointer.indices.push((index, length, pointer.is_whole));
                     }
@@ -331,11 +377,11 @@ impl Decoder<'_> {
 
     fn load(&mut self, pointer: &Pointer) -> Decoded<Vec<Register>> {
         let indices = self.guard_indices(pointer, if self.is_eager { Access::EagerRead } else { Access::Read });
-        let mut value = Vec::new();
+        let (mut value, address) = (Vec::new(), self.halves(pointer));
         for (place, register) in self.places(pointer)? {
             let mut part = match register {
                 Some(register) => self.emit(Action::Copy, &[[register, ZERO]], false)[0],
-                None => self.emit(Action::Load(place), &[[pointer.offset, ZERO]], false)[0],
+                None => self.emit(Action::Load(place), &[address], false)[0],
             };
             if self.is_eager {
                 self.spend(indices.len())?;
@@ -349,6 +395,7 @@ impl Decoder<'_> {
 
     fn store(&mut self, pointer: &Pointer, value: &[Register]) -> Decoded {
         self.guard_access(pointer, true);
+        let address = self.halves(pointer);
         let is_payload = |found: Instruction| found.word(3) == StorageClass::TaskPayloadWorkgroupEXT as u32;
         let leaves_shader = matches!(self.space(pointer), Space::Buffer { .. })
             || (self.is_task && self.module.definition(pointer.variable).is_some_and(is_payload));
@@ -356,7 +403,7 @@ impl Decoder<'_> {
             let part = [value.get(index).copied().unwrap_or(UNKNOWN), ZERO];
             match register {
                 Some(register) => self.push(Action::Copy, [register, ZERO], &[part], true),
-                None => self.emit_for_effect(Action::Store(place), &[[pointer.offset, ZERO], part]),
+                None => self.emit_for_effect(Action::Store(place), &[address, part]),
             }
             if leaves_shader {
                 self.emit_for_effect(Action::Use, &[part]);
@@ -376,6 +423,11 @@ impl Decoder<'_> {
         );
         if !only_reads && matches!(self.space(pointer), Space::Own { .. } | Space::Workgroup { .. }) {
             self.emit_for_effect(Action::Clobber(pointer.memory), &[]);
+        }
+        let access = (pointer.memory, !only_reads);
+        let is_buffer = self.program.memories[pointer.memory as usize].buffer.is_some();
+        if is_buffer && op != Op::ArrayLength && !self.program.opaque_accesses.contains(&access) {
+            self.program.opaque_accesses.push(access);
         }
     }
 
@@ -401,18 +453,14 @@ impl Decoder<'_> {
             _ => (self.components(operand(3))?.1, one),
         };
         let format = self.types.format(pointer.pointee.id);
-        let mut results = Vec::new();
+        let (mut results, address) = (Vec::new(), self.halves(&pointer));
         for ((place, _), value) in self.places(&pointer)?.into_iter().filter(|(place, _)| !place.is_high).zip(values) {
             // A narrow number is not computed with, since its place may claim a whole cell.
             let place = Place {
                 format: if format.width < 32 { Format { class: Class::Opaque, ..place.format } } else { place.format },
                 ..place
             };
-            results.push(self.emit(
-                Action::Atomic { place, op },
-                &[[pointer.offset, ZERO], value, comparator],
-                format.is_wide(),
-            ));
+            results.push(self.emit(Action::Atomic { place, op }, &[address, value, comparator], format.is_wide()));
             if matches!(self.space(&pointer), Space::Buffer { .. }) {
                 self.emit_for_effect(Action::Use, &[value]);
             }
@@ -423,6 +471,17 @@ impl Decoder<'_> {
 
 impl Pointer {
     fn to(memory: u32, variable: Id, pointee: Laid, checks_bounds: bool) -> Self {
-        Self { memory, variable, pointee, offset: ZERO, fixed: 0, checks_bounds, indices: Vec::new(), is_whole: true }
+        Self {
+            memory,
+            variable,
+            pointee,
+            offset: ZERO,
+            fixed: 0,
+            high: ZERO,
+            base: None,
+            checks_bounds,
+            indices: Vec::new(),
+            is_whole: true,
+        }
     }
 }

@@ -3,6 +3,7 @@
 mod arithmetic;
 mod composites;
 mod flow;
+mod measures;
 mod memory;
 mod opaque;
 mod subgroups;
@@ -43,9 +44,12 @@ struct Decoder<'m> {
     /// Constants that come from a division by zero, with that division.
     undefined: HashMap<Register, Offset>,
     functions: HashMap<Id, Function<'m>>,
-    /// The memory that all workgroup blocks share, and the one that all addresses point into.
+    /// The memory that all workgroup blocks share.
     aliased_blocks: Option<u32>,
-    addressed: Option<u32>,
+    /// Those behind pointers that are values.
+    addressed: Vec<u32>,
+    /// For an image, its variable and its element there.
+    handles: HashMap<Register, (Id, u32)>,
     /// The instruction being decoded.
     at: Offset,
     is_in_function: bool,
@@ -86,7 +90,8 @@ pub fn decode_ways<'m>(
         undefined: HashMap::default(),
         functions: flow::functions(module),
         aliased_blocks: None,
-        addressed: None,
+        addressed: Vec::new(),
+        handles: HashMap::default(),
         at: 0,
         is_in_function: false,
         is_task: entry.model == Some(ExecutionModel::TaskEXT),
@@ -221,7 +226,7 @@ impl<'m> Decoder<'m> {
                 self.spend(registers.len() / 8).map(|()| (value_type, registers))
             }
             None if self.module.variable(id).is_none() => Ok((0, Rc::new([UNKNOWN]))),
-            _ => self.address_of(id).map(|address| (0, Rc::from([address, ZERO]))),
+            _ => self.address_of(id).map(|address| (0, Rc::from(address))),
         }
     }
 

@@ -45,6 +45,7 @@ impl Decoder<'_> {
         let mut results = Vec::new();
         if let Some(result_type) = result_type {
             results = self.unknown(result_type, hash)?;
+            self.note_measure(instruction, &results);
             self.define(instruction, &results)?;
         }
         self.program.opaques.push(Opaque { operands, results });

@@ -13,6 +13,11 @@ use crate::spirv::{BuiltIn, Id, Instruction, Op, Scope};
 impl Decoder<'_> {
     /// Returns whether it is one of these instructions, and needs nothing more.
     pub(super) fn cooperate(&mut self, instruction: Instruction) -> Decoded<bool> {
+        if let Op::ControlBarrier | Op::MemoryBarrier = instruction.op() {
+            let semantics = self.number(instruction.word(instruction.words.len() - 1));
+            self.program.has_buffer_fence |=
+                semantics.is_none_or(|it| it & MemorySemantics::UNIFORM_MEMORY.bits() != 0);
+        }
         match instruction.op() {
             // Of a split barrier, the wait stands for both halves.
             Op::ControlBarrier | Op::ControlBarrierWaitINTEL => self.control_barrier(instruction),

@@ -119,7 +119,8 @@ impl<'a> Hazards<'a> {
         if let Some(&(mark, _)) = self.undefined.iter().find(|(_, witness)| witness.party.at == party.at) {
             return mark;
         }
-        let Some(mark) = Marks::undefined(self.undefined.len()) else { return Marks::NONE };
+        let nth = self.undefined.len();
+        let Some(mark) = Marks::undefined(nth).filter(|_| nth < Marks::OF_HAZARDS) else { return Marks::NONE };
         self.undefined.push((mark, findings.describe(fault, party, findings.has_followed_guess())));
         mark
     }

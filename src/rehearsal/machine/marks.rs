@@ -15,6 +15,7 @@
 //! | `SPLIT` | An assignment while a guess had split the workgroup | A branch on it splits by guess too |
 //! | `FIXED` | With `GUESSED`: a constant that is not sure, unwritten memory | No guess varies it, so even all runs together are no evidence |
 //! | `undefined(n)` | With `GUESSED`: the nth instruction that gave an undefined result | Using it is a fault |
+//! | `past_range(n)` | With `GUESSED`: the nth robust read past a buffer's range | Storing it in a buffer is a fault |
 
 use std::ops::{BitOr, BitOrAssign};
 
@@ -40,6 +41,16 @@ impl Marks {
     /// `None` once the marks have run out.
     pub fn undefined(nth: usize) -> Option<Self> {
         1u32.checked_shl(FIRST_UNDEFINED + nth as u32).map(Self)
+    }
+
+    /// How many marks there are for reads past a range. They are the last of those of undefined results.
+    pub const PAST_RANGE: usize = 9;
+    /// How many that leaves a run that looks for hazards.
+    pub const OF_HAZARDS: usize = 32 - FIRST_UNDEFINED as usize - Self::PAST_RANGE;
+
+    /// The last one stands for all further reads.
+    pub fn past_range(nth: usize) -> Self {
+        Self(1 << (31 - nth.min(Self::PAST_RANGE - 1)))
     }
 
     #[inline]

@@ -40,6 +40,15 @@ pub struct Writers<'g> {
     pub marks: Marks,
 }
 
+/// What an atomic leaves. `None` for one that is not modelled.
+pub fn updated(op: Op, format: Format, old: u64, value: u64, comparator: u64) -> Option<u64> {
+    match op {
+        Op::AtomicStore | Op::AtomicExchange => Some(value),
+        Op::AtomicCompareExchange | Op::AtomicCompareExchangeWeak => Some(if old == comparator { value } else { old }),
+        _ => scalar::apply(scalar::combiner(op, format)?.0, format, format, [old, value, 0, 0]),
+    }
+}
+
 impl<'a> Memories<'a> {
     pub fn new(pool: &'a Pool<'a>, script: &'a Script, inputs: &'a Inputs<'a>) -> Self {
         let mut cells = Vec::new();
@@ -214,7 +223,6 @@ impl<'a> Memories<'a> {
         let format = place.format;
         let high = Place { fixed: place.fixed.saturating_add(4), is_high: true, ..place };
         let halves = &[place, high][..1 + usize::from(format.is_wide())];
-        let combiner = scalar::combiner(op, format);
         let mut results = Vec::with_capacity(running.count());
         for invocation in running.iter() {
             let pointer = pointers.get(invocation);
@@ -223,14 +231,10 @@ impl<'a> Memories<'a> {
             // Another order of turns would give another result.
             results.push(Word { marks: old.marks | Marks::GUESSED_DATA, ..old });
             let value = Value::get_wide(values, invocation);
-            let new = match op {
-                Op::AtomicLoad => continue,
-                Op::AtomicStore | Op::AtomicExchange => Some(value.bits),
-                Op::AtomicCompareExchange | Op::AtomicCompareExchangeWeak => {
-                    Some(if old.bits == Value::get_wide(comparators, invocation).bits { value.bits } else { old.bits })
-                }
-                _ => combiner.and_then(|(with, _)| scalar::apply(with, format, format, [old.bits, value.bits, 0, 0])),
-            };
+            if op == Op::AtomicLoad {
+                continue;
+            }
+            let new = updated(op, format, old.bits, value.bits, Value::get_wide(comparators, invocation).bits);
             let marks = old.marks | value.marks | doubt | Marks::GUESSED.only_if(new.is_none());
             for (index, &half) in halves.iter().enumerate() {
                 self.write(half, pointer.bits, Word { bits: new.unwrap_or(0), marks }.half(index));

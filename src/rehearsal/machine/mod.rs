@@ -10,12 +10,14 @@
 //! | `registers`, `memory`, `cells` | What is stored, and where |
 //! | `control` | Who runs next; what a branch on a guess decides; when to stop |
 //! | `hazards`, `races`, `findings` | What went wrong |
+//! | `buffers` | Overruns, races and contents, in a run that follows buffers |
 //! | `route`, `tracer` | Where the run went, and which inputs sent it there |
 //! | `trail` | Follows values to where they leave the shader, in runs of their own |
 //! | `budget`, `ending` | What a run may spend, and how it ends |
 
 mod arithmetic;
 mod budget;
+mod buffers;
 mod builtins;
 mod cells;
 mod certain;
@@ -38,6 +40,8 @@ mod value;
 use std::collections::BTreeSet;
 
 use budget::{Budget, STEP};
+use buffers::Doubts;
+pub use buffers::{Buffers, Stored};
 use cells::{Cells, MatrixAccess};
 use column::Pool;
 use control::Control;
@@ -70,6 +74,8 @@ pub struct Run {
     pub guess: Guess,
     pub choices: Vec<Choice>,
     pub ending: Ending,
+    /// In invocation-steps.
+    pub work: usize,
     pub witnesses: Vec<Witness>,
     /// The instructions that were reached, and never at fault.
     pub passed: HashSet<Offset>,
@@ -91,6 +97,13 @@ pub struct Run {
 }
 
 pub fn run(script: &Script, inputs: &Inputs, precedents: &mut Precedents) -> Run {
+    let is_replay = inputs.dispatch.is_some_and(|dispatch| dispatch.is_replay());
+    run_on(script, inputs, precedents, is_replay.then(|| Buffers::new(script, inputs)).as_mut())
+}
+
+/// Runs one more workgroup on a launch's buffers.
+pub fn run_on(script: &Script, inputs: &Inputs, precedents: &mut Precedents, mut buffers: Option<&mut Buffers>) -> Run {
+    buffers.iter_mut().for_each(|buffers| buffers.start_workgroup(inputs.workgroup()));
     let budget = Budget::default();
     let pool = &Pool::new(inputs.invocations() as usize, &budget);
     let mut machine = Machine {
@@ -105,6 +118,8 @@ pub fn run(script: &Script, inputs: &Inputs, precedents: &mut Precedents) -> Run
         findings: Findings::new(inputs),
         tracer: None,
         trail: Trail::default(),
+        buffers,
+        doubts: Doubts::default(),
     };
     let ending = machine.run().err().unwrap_or(Ending::Finished);
     machine.finish(ending)
@@ -122,6 +137,8 @@ struct Machine<'a> {
     findings: Findings,
     tracer: Option<Tracer<'a>>,
     trail: Trail,
+    buffers: Option<&'a mut Buffers>,
+    doubts: Doubts,
 }
 
 impl Machine<'_> {
@@ -149,6 +166,7 @@ impl Machine<'_> {
         let block = &self.script.blocks[index as usize];
         self.pool.budget().charge(STEP)?;
         self.control.enter(index, running, &mut self.registers)?;
+        self.doubts.close(self.pool, index);
         let is_traced = self.tracer.as_mut().is_some_and(|tracer| tracer.enter(index, running));
         for step in self.script.steps_of(block) {
             self.pool.budget().charge(STEP)?;
@@ -158,6 +176,9 @@ impl Machine<'_> {
         }
         self.trace(is_traced, |tracer, registers| tracer.branch(block, registers));
         self.note_use([block.selector, ZERO], running);
+        if !self.script.spans.is_empty() {
+            self.note_doubts(index, running);
+        }
         self.control.branch(index, running, &mut self.registers, &mut self.findings)
     }
 
@@ -192,6 +213,7 @@ impl Machine<'_> {
             trace,
             suspects,
             ending,
+            work: self.pool.budget().work(),
             witnesses,
             passed,
             reach,
@@ -230,6 +252,11 @@ impl Machine<'_> {
                 arithmetic::element(pool, running, operand(0), operand(1), stride, length)
             }
             Task::Do(Action::Guard { hazard, number }) => return self.guard(step, hazard, number, running),
+            Task::Do(action @ (Action::Load(place) | Action::Store(place) | Action::Atomic { place, .. }))
+                if self.follows(place) =>
+            {
+                return self.access_buffer(step, action, running);
+            }
             Task::Do(Action::Load(place)) => {
                 if let Space::Workgroup { .. } = self.script.memories[place.memory as usize].space {
                     self.control.note_outside_read();
@@ -281,6 +308,7 @@ impl Machine<'_> {
 
     /// A step with no result.
     fn effect(&mut self, step: &Step, action: Action, running: &Group) -> Progress {
+        self.order_buffers(action, running);
         match action {
             Action::Use => self.note_use(step.from[0], running),
             Action::Store(place) => {

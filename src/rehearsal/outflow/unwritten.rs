@@ -47,14 +47,9 @@ impl Rehearsal<'_> {
     pub fn uses_of_unwritten(&self, width: Width, dispatch: Option<&Dispatch>) -> Search {
         let new = || Unwritten::new(&self.source, self.module, &self.types).into();
         let mut unwritten = self.unwritten.get_or_init(new).borrow_mut();
-        let workgroups: &[bool] = match dispatch.and_then(|dispatch| dispatch.counts) {
-            Some(counts) if counts.contains(&0) => &[],
-            None | Some([1, 1, 1]) => &[false],
-            Some(_) => &[false, true],
-        };
         let mut found = Search::default();
-        for &is_last_workgroup in workgroups {
-            found.add(unwritten.search(Inputs { dispatch, is_last_workgroup, ..self.inputs(width, SMALL[0]) }));
+        for place_in_launch in dispatch.map_or(vec![[0; 3]], Dispatch::ends) {
+            found.add(unwritten.search(Inputs { dispatch, place_in_launch, ..self.inputs(width, SMALL[0]) }));
         }
         found
     }

@@ -19,6 +19,17 @@ pub fn indexed_memories(program: &Program) -> Vec<bool> {
     is_indexed
 }
 
+/// For each register, itself, or the node of its variable if steps reach that through an offset.
+pub fn nodes(program: &Program) -> Vec<Register> {
+    let mut nodes = Vec::from_iter(0..program.registers.len() as Register);
+    for (memory, is_indexed) in program.memories.iter().zip(indexed_memories(program)) {
+        if let (Space::Own { registers }, true) = (memory.space, is_indexed) {
+            nodes[memory.node as usize..][..registers as usize].fill(memory.node);
+        }
+    }
+    nodes
+}
+
 #[derive(Clone, Copy, Default)]
 struct Variable {
     /// It is a part of a variable that only copies read and assign.

@@ -1,4 +1,4 @@
-//! Loads from workgroup memory that race by the letter, and that correct shaders have.
+//! Loads that are at fault by the letter, and that correct shaders have.
 
 use foldhash::{HashMap, HashSet};
 
@@ -13,11 +13,7 @@ const VECTOR: usize = 4;
 pub fn excuse(program: &mut Program) -> Vec<Offset> {
     let loads =
         Vec::from_iter((0..program.steps.len()).filter(|&index| program.reads_workgroup_memory(&program.steps[index])));
-    let is_one_load = |&a: &usize, &b: &usize| {
-        let [a, b] = [a, b].map(|index| &program.steps[index]);
-        (a.at, a.from[0]) == (b.at, b.from[0])
-    };
-    let composites = Vec::from_iter(loads.chunk_by(is_one_load).filter(|parts| parts.len() > 1));
+    let composites = composites(program, &loads);
     if !composites.is_empty() {
         let needs = Needs::of(program, &Detail::Values);
         for index in [unused_parts(program, &needs, &composites), copied_arrays(program, &needs, &composites)].concat()
@@ -46,6 +42,28 @@ pub fn excuse(program: &mut Program) -> Vec<Offset> {
         Vec::from_iter(feeding(program, &loads, passed_on).iter().map(|&index| program.steps[index].at));
     exchanged.sort_unstable();
     exchanged
+}
+
+/// The program without the unused parts of its loads from buffers, if there are any.
+pub fn without_unused_parts(program: &Program) -> Option<Program> {
+    let reads_buffer = |step: &Step| matches!(step.action, Action::Load(place) if program.memories[place.memory as usize].buffer.is_some());
+    let loads = Vec::from_iter((0..program.steps.len()).filter(|&index| reads_buffer(&program.steps[index])));
+    let composites = Some(composites(program, &loads)).filter(|found| !found.is_empty())?;
+    let unused = unused_parts(program, &Needs::of(program, &Detail::Values), &composites);
+    (!unused.is_empty()).then(|| {
+        let mut program = program.clone();
+        unused.into_iter().for_each(|index| program.steps[index].erase());
+        program
+    })
+}
+
+/// Of some steps that load, those that are the parts of one instruction.
+fn composites<'l>(program: &Program, loads: &'l [usize]) -> Vec<&'l [usize]> {
+    let is_one_load = |&a: &usize, &b: &usize| {
+        let [a, b] = [a, b].map(|index| &program.steps[index]);
+        (a.at, a.from[0]) == (b.at, b.from[0])
+    };
+    loads.chunk_by(is_one_load).filter(|parts| parts.len() > 1).collect()
 }
 
 /// The loads whose values reach some operands.

@@ -7,11 +7,14 @@ mod emitting;
 mod forwarding;
 mod harmless_reads;
 mod inquiry;
+mod lineage;
 mod needs;
 mod order;
 mod ordering;
+mod sizes;
 mod slice;
 mod slots;
+mod spans;
 mod terms;
 mod unset;
 mod varying;
@@ -19,11 +22,14 @@ mod varying;
 use std::ops::Range;
 
 pub use inquiry::{Blank, ImageAccess, Inquiry, Question};
+pub use lineage::{Lineage, Lineages};
 pub use needs::Detail;
+use spans::Span;
 
 use super::Width;
 use crate::program::scalar::Format;
 use crate::program::{Action, Hazard, Memory, Number, Pair, Program, Register};
+use crate::rehearsal::Resources;
 use crate::spirv::{BuiltIn, Module, Offset};
 
 pub struct Source {
@@ -34,12 +40,17 @@ pub struct Source {
     counted_reads: Vec<Offset>,
     /// Some barrier does not order workgroup memory.
     pub has_weak_barrier: bool,
+    /// Atomics may order accesses to buffers, in ways that we do not follow.
+    pub may_hand_over_buffers: bool,
     /// By register.
     may_vary: Vec<bool>,
 }
 
 impl Source {
-    pub fn new(mut program: Program, module: &Module, watches_remainders: bool) -> Self {
+    pub fn new(mut program: Program, module: &Module, watches_remainders: bool, resources: Option<&Resources>) -> Self {
+        resources.into_iter().for_each(|resources| sizes::answer(&mut program, module, resources));
+        let orders = |step: &crate::program::Step| matches!(step.action, Action::HandOver { orders_memory } if orders_memory || program.has_buffer_fence);
+        let may_hand_over_buffers = program.steps.iter().any(orders);
         for step in program.steps.iter_mut().filter(|_| !watches_remainders) {
             if let Action::Guard { hazard: Hazard::Remainder { .. }, .. } = step.action {
                 step.action = Action::Copy;
@@ -52,18 +63,31 @@ impl Source {
         terms::split_indices(&mut program);
         let counted_reads = emitting::counted_reads(&program, module);
         let exchanged_reads = harmless_reads::excuse(&mut program);
-        Self { may_vary: varying::registers(&program), program, exchanged_reads, counted_reads, has_weak_barrier }
+        Self {
+            may_vary: varying::registers(&program),
+            program,
+            exchanged_reads,
+            counted_reads,
+            has_weak_barrier,
+            may_hand_over_buffers,
+        }
     }
 
     pub fn script(&self, detail: &Detail) -> Script {
-        let mut script = slice::slice(&self.program, &self.exchanged_reads, detail);
+        let without_unused =
+            detail.follows_buffers().then(|| harmless_reads::without_unused_parts(&self.program)).flatten();
+        let program = without_unused.as_ref().unwrap_or(&self.program);
+        let mut script = slice::slice(program, &self.exchanged_reads, detail);
+        if detail.follows_buffers() {
+            script.spans = spans::of(&script);
+        }
         script.blocks.iter_mut().for_each(|block| block.may_vary = self.may_vary[block.selector as usize]);
         for step in script.steps.iter_mut().filter(|step| self.counted_reads.binary_search(&step.at).is_ok()) {
             if let Task::Touch(touch) = &mut step.task {
                 touch.is_of_first_only = true;
             }
         }
-        slots::assign(&mut script, &self.program);
+        slots::assign(&mut script, program);
         script
     }
 }
@@ -189,6 +213,10 @@ pub struct Script {
     pub follows_uses: bool,
     pub dependence: Dependence,
     pub inquiry: Option<Inquiry>,
+    /// By block. Empty unless it is meant to find faults in buffers.
+    pub spans: Vec<Span>,
+    /// As in the program.
+    pub opaque_accesses: Vec<(u32, bool)>,
 }
 
 impl Script {

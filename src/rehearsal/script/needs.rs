@@ -2,9 +2,9 @@
 
 use std::collections::BTreeSet;
 
-use super::forwarding::indexed_memories;
+use super::forwarding::nodes;
 use super::order;
-use crate::program::{Action, END, Pair, Program, Register, Space, Step, ZERO};
+use crate::program::{Action, END, Pair, Place, Program, Register, Space, Step, ZERO};
 use crate::spirv::Offset;
 
 /// Each pass follows data once more around a loop. Past this many, everything counts as needed.
@@ -21,6 +21,10 @@ pub enum Detail {
     Outflow { image_writes: BTreeSet<Offset> },
     /// Every branch, and the addresses in workgroup memory and in an invocation's own.
     Paths,
+    /// What decides the accesses to those of these memories that are buffers, and what orders them.
+    Buffers { memories: BTreeSet<u32> },
+    /// All values, and every access to a buffer. It is slow to compare what stores to workgroup memory store.
+    Replay { compares_stores: bool },
 }
 
 impl Detail {
@@ -28,8 +32,17 @@ impl Detail {
         match self {
             Self::Outline { stores } => stores.contains(&store),
             Self::Values | Self::Outflow { .. } => true,
-            Self::Paths => false,
+            Self::Paths | Self::Buffers { .. } => false,
+            Self::Replay { compares_stores } => *compares_stores,
         }
+    }
+
+    pub fn has_all_values(&self) -> bool {
+        matches!(self, Self::Values | Self::Replay { .. })
+    }
+
+    pub fn follows_buffers(&self) -> bool {
+        matches!(self, Self::Buffers { .. } | Self::Replay { .. })
     }
 }
 
@@ -64,23 +77,21 @@ impl<'p> Needs<'p> {
         let count = program.registers.len();
         let mut needs = Self {
             program,
-            nodes: (0..count as Register).collect(),
+            nodes: nodes(program),
             needed: vec![false; count],
             shortcuts: vec![None; program.blocks.len()],
             has_changed: false,
             goal,
         };
-        for (memory, is_indexed) in program.memories.iter().zip(indexed_memories(program)) {
-            match memory.space {
-                Space::Own { registers } if is_indexed => {
-                    needs.nodes[memory.node as usize..][..registers as usize].fill(memory.node)
-                }
-                Space::Own { .. } => {}
-                _ => needs.needed[memory.node as usize] = matches!(goal, Goal::Run(Detail::Values)),
-            }
+        for memory in program.memories.iter().filter(|memory| !matches!(memory.space, Space::Own { .. })) {
+            needs.needed[memory.node as usize] = needs.has_all_values();
         }
         needs.settle();
         needs
+    }
+
+    fn has_all_values(&self) -> bool {
+        matches!(self.goal, Goal::Run(detail) if detail.has_all_values())
     }
 
     pub fn has(&self, register: Register) -> bool {
@@ -108,7 +119,7 @@ impl<'p> Needs<'p> {
             || match step.action {
                 Action::Store(place) | Action::Atomic { place, .. } => self.has(self.node(place.memory)),
                 Action::Clobber(memory) => self.has(self.node(memory)),
-                Action::Use => matches!(self.goal, Goal::Run(Detail::Values)),
+                Action::Use => self.has_all_values(),
                 _ => false,
             }
     }
@@ -126,7 +137,18 @@ impl<'p> Needs<'p> {
     /// How many of a step's operands matter because it may show a fault, or orders others. `None` if it does neither.
     pub fn watched_operands(&self, step: &Step) -> Option<usize> {
         let Goal::Run(detail) = self.goal else { return None };
+        let is_buffer = |place: &Place| self.program.memories[place.memory as usize].buffer.is_some();
+        match (detail, step.action.place().filter(is_buffer)) {
+            (Detail::Buffers { memories }, Some(place)) => return memories.contains(&place.memory).then_some(1),
+            (Detail::Replay { .. }, Some(_)) => return Some(1),
+            _ => {}
+        }
         match step.action {
+            Action::Load(_) | Action::Store(_) | Action::Atomic { .. } | Action::Guard { .. }
+                if matches!(detail, Detail::Buffers { .. }) =>
+            {
+                None
+            }
             Action::Load(place) | Action::Store(place) | Action::Atomic { place, .. } if *detail == Detail::Paths => {
                 let space = self.program.memories[place.memory as usize].space;
                 matches!(space, Space::Own { .. } | Space::Workgroup { .. }).then_some(1)
@@ -176,8 +198,9 @@ impl<'p> Needs<'p> {
     }
 
     fn settle(&mut self) {
-        let joins = matches!(self.goal, Goal::Run(Detail::Outline { .. } | Detail::Outflow { .. }))
-            .then(|| order::joins(self.program));
+        let joins =
+            matches!(self.goal, Goal::Run(Detail::Outline { .. } | Detail::Outflow { .. } | Detail::Buffers { .. }))
+                .then(|| order::joins(self.program));
         for _ in 0..MAX_PASSES {
             self.has_changed = false;
             self.pass(joins.as_deref());

@@ -10,6 +10,8 @@ struct Slicer<'p> {
     exchanged_reads: &'p [Offset],
     needs: Needs<'p>,
     script: Script,
+    /// Exchanges order something.
+    keeps_exchanges: bool,
     /// The step of the latest touch.
     last_touch: Option<usize>,
 }
@@ -25,10 +27,12 @@ pub fn slice(program: &Program, exchanged_reads: &[Offset], detail: &Detail) -> 
         blocks: vec![Block::default(); program.blocks.len()],
         steps: Vec::with_capacity(program.steps.len()),
         guards: program.guards.clone(),
-        follows_uses: *detail == Detail::Values,
+        follows_uses: detail.has_all_values(),
+        opaque_accesses: program.opaque_accesses.clone(),
         ..Script::default()
     };
-    let mut slicer = Slicer { program, exchanged_reads, needs, script, last_touch: None };
+    let keeps_exchanges = !exchanged_reads.is_empty() || detail.follows_buffers();
+    let mut slicer = Slicer { program, exchanged_reads, needs, script, keeps_exchanges, last_touch: None };
     slicer.add_blocks();
     Script { dependence: dependence(&slicer.script), ..slicer.script }
 }
@@ -112,7 +116,7 @@ impl Slicer<'_> {
             watched.from[operands..].fill([ZERO; 2]);
             match self.touch_of(step, operands > 1) {
                 Some(touch) => self.add_touch(watched, touch),
-                None if matches!(step.action, Action::Exchange) && self.exchanged_reads.is_empty() => {}
+                None if matches!(step.action, Action::Exchange) && !self.keeps_exchanges => {}
                 None if !has_result => self.script.steps.push(watched),
                 None => {}
             }
@@ -133,6 +137,9 @@ impl Slicer<'_> {
             Action::Atomic { place, .. } => (place, TouchKind::AtomicWrite),
             _ => return None,
         };
+        if !self.program.is_in_workgroup(place) {
+            return None;
+        }
         let is_wide = matches!(step.action, Action::Atomic { .. }) && place.format.is_wide();
         let bytes = if is_wide { 8 } else { place.bytes().into() };
         Some(Touch { memory: place.memory, fixed: place.fixed, bytes, kind, has_value, is_of_first_only: false })

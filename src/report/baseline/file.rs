@@ -34,6 +34,9 @@ pub(super) struct Terms {
     /// It may take a launch to find it again.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub launched: bool,
+    /// It takes `--replay` to find it again.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub replayed: bool,
     /// The run had other shaders of the same names.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub has_namesakes: bool,

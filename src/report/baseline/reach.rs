@@ -13,7 +13,9 @@ use super::second::Identity;
 use crate::report::repository::Repository;
 use crate::report::{Context, Finding, Hash};
 use crate::rules::flow;
+use crate::rules::launches::indirect;
 use crate::rules::rehearsed::witnesses;
+use crate::rules::resources::ranges;
 
 /// A module that was checked, or with a variant one of its stages.
 pub struct Sighting {
@@ -28,6 +30,8 @@ pub struct Reach<'a> {
     pub command: &'a str,
     pub targets: &'a [String],
     pub rehearses: bool,
+    /// Every launch that a replay chooses by default was replayed.
+    pub replays: bool,
     /// spirv-val has read every module to its end, or to its first fault.
     pub validates: bool,
     /// The only entry point that was checked as a stage.
@@ -119,7 +123,8 @@ impl<'a> Survey<'a> {
         let is_in_reach = reach.is_whole
             && terms.is_of(reach.command)
             && terms.targets.iter().all(|name| reach.targets.contains(name))
-            && (reach.rehearses || !is_witness)
+            && (reach.rehearses || !(is_witness || ranges::is_finding(&rule.id)))
+            && (reach.replays || !terms.replayed)
             && (reach.validates || !identity.is_of_validator())
             && reach.entry.zip(rule.entry_point.as_deref()).is_none_or(|(only, own)| own == only);
         let is_seen = || {
@@ -182,6 +187,7 @@ impl<'a> Survey<'a> {
             terms.found_in_variant = variant.filter(|_| rule.variant.is_none());
             terms.launched = all.clone().all(is_of_command)
                 || (variant.is_some() && self.has_use(launch, fingerprint.iter().map(|hash| hash.0)));
+            terms.replayed = all.clone().all(|finding| finding.is_replayed || indirect::is_about_counts(&finding.id));
             terms.has_namesakes = self.seen.has_other_than(&fault.identity);
         }
         Entry { identity: fault.identity.clone(), terms }

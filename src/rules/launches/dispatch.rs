@@ -1,7 +1,7 @@
 //! The workgroup counts of dispatches and mesh draws.
 
 use crate::device::{Feature, Limit};
-use crate::rules::catalogue::rules;
+use crate::rules::catalogue::{Citation, rules};
 use crate::rules::judge::{exceeds, limit_where};
 use crate::rules::{Claim, Judge, Rule};
 
@@ -80,12 +80,7 @@ pub struct Traits {
 
 /// With shader objects enabled, a different rule applies, which is not ours.
 #[inline]
-pub(in crate::rules) fn check_bound(
-    judge: &mut Judge,
-    rule: crate::rules::catalogue::Citation,
-    kind: &str,
-    bound: Bound,
-) {
+pub(in crate::rules) fn check_bound(judge: &mut Judge, rule: Citation, kind: &str, bound: Bound) {
     if bound == Bound::Nothing && !judge.live().is_some_and(|live| live.has(Feature::ShaderObject)) {
         judge.report(rule, || {
             Claim::new(format!("no {kind} pipeline is bound in this recording of the command buffer"))
@@ -141,11 +136,17 @@ pub fn check_mesh_draw(judge: &mut Judge, bound: Bound, counts: [u32; 3]) {
         _ => return,
     };
     check_counts(judge, count_rule, count_limit, counts);
-    check_product(judge, total_rule, total_limit, counts, "workgroups");
+    check_product(judge, total_rule.into(), total_limit, counts, "workgroups");
 }
 
 #[inline]
-pub(in crate::rules) fn check_product(judge: &mut Judge, rule: Rule, limit: Limit, [x, y, z]: [u32; 3], unit: &str) {
+pub(in crate::rules) fn check_product(
+    judge: &mut Judge,
+    rule: Citation,
+    limit: Limit,
+    [x, y, z]: [u32; 3],
+    unit: &str,
+) {
     let product = u128::from(u64::from(x) * u64::from(y)) * u128::from(z);
     let claim = || Claim::new(format!("the launch has {product} {unit} ({x} x {y} x {z})"));
     judge.ask(rule, exceeds(limit, product.try_into().unwrap_or(u64::MAX)), claim);

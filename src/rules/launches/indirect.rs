@@ -1,6 +1,7 @@
-//! Dispatches and mesh draws that take their counts from a buffer: what the host can see of them.
+//! Launches that take their counts from a buffer: what the host can see of them, and the counts that a replay has copied.
 
 use super::dispatch::{Bound, check_bound};
+use super::rays;
 use crate::device::{Feature, Limit};
 use crate::rules::catalogue::{Citation, rules};
 use crate::rules::judge::exceeds;
@@ -52,6 +53,11 @@ rules! {
     COUNT_FEATURE: Error [counted!("None-04445")]
         "Taking the number of draws from a buffer needs the drawIndirectCount feature."
         "Enable the feature or VK_KHR_draw_indirect_count.";
+    COUNTS: Error [
+        "VUID-VkDispatchIndirectCommand-x-00417", "VUID-VkDispatchIndirectCommand-y-00418", "VUID-VkDispatchIndirectCommand-z-00419",
+    ]
+        "The workgroups of an indirect dispatch are limited on each axis by maxComputeWorkGroupCount. Only `run --replay` sees them."
+        "Clamp the count where it is computed, and let the shader loop or use more axes for the rest.";
 }
 
 const COMMAND_BYTES: u64 = 12;
@@ -129,4 +135,27 @@ pub fn check_mesh_draw(
         judge.ask(SEVERAL, |device| device.lacks(Feature::MultiDrawIndirect), claim);
         judge.ask(TOO_MANY, exceeds(Limit::MaxDrawIndirectCount, draws.into()), claim);
     }
+}
+
+/// A command whose three counts are in a buffer.
+#[derive(Clone, Copy)]
+pub enum Counted {
+    Dispatch,
+    Rays(rays::Command),
+}
+
+pub fn check_counts(judge: &mut Judge, command: Counted, counts: [u32; 3]) {
+    if let Counted::Rays(command) = command {
+        return rays::check_size(judge, command, counts);
+    }
+    for (axis, name) in ["x", "y", "z"].into_iter().enumerate() {
+        let (count, limit) = (counts[axis], Limit::MaxComputeWorkGroupCountX.on_axis(axis));
+        let claim = || Claim::new(format!("the buffer gives the dispatch {count} workgroups along {name}"));
+        judge.ask(COUNTS.nth(axis), exceeds(limit, count.into()), claim);
+    }
+}
+
+/// Whether a finding with this id may come from [`check_counts`].
+pub fn is_about_counts(id: &str) -> bool {
+    COUNTS.ids.contains(&id) || id.starts_with("VUID-VkTraceRaysIndirectCommand")
 }

@@ -20,6 +20,13 @@ macro_rules! indirect {
     };
 }
 
+/// The ids for the sizes in the two indirect launches' buffers.
+macro_rules! in_buffer {
+    ($version:literal, $tail:literal) => {
+        concat!("VUID-VkTraceRaysIndirectCommand", $version, "KHR-", $tail)
+    };
+}
+
 rules! {
     UNBOUND: Error [direct!("None-08606"), indirect!("None-08606"), "VUID-vkCmdTraceRaysIndirect2KHR-None-08606"]
         "A ray launch needs a ray tracing pipeline, bound in the same recording of the command buffer."
@@ -27,10 +34,14 @@ rules! {
     STACK_SIZE: Error [direct!("None-09458"), indirect!("None-09458"), "VUID-vkCmdTraceRaysIndirect2KHR-None-09458"]
         "A pipeline whose stack size is dynamic needs that size set in the command buffer."
         "Call vkCmdSetRayTracingPipelineStackSizeKHR before the launch.";
-    AXIS: Error [direct!("width-03638"), direct!("height-03639"), direct!("depth-03640")]
+    AXIS: Error [
+        direct!("width-03638"), direct!("height-03639"), direct!("depth-03640"),
+        in_buffer!("", "width-03638"), in_buffer!("", "height-03639"), in_buffer!("", "depth-03640"),
+        in_buffer!("2", "width-03638"), in_buffer!("2", "height-03639"), in_buffer!("2", "depth-03640"),
+    ]
         "Each side of a ray launch is limited by maxComputeWorkGroupCount times maxComputeWorkGroupSize."
         "Spread the rays over more axes, or split the launch.";
-    TOTAL: Error [direct!("width-03641")]
+    TOTAL: Error [direct!("width-03641"), in_buffer!("", "width-03641"), in_buffer!("2", "width-03641")]
         "The invocations of a ray launch are limited by maxRayDispatchInvocationCount."
         "Split the launch into tiles.";
     RAYGEN_SIZE: Error [direct!("size-04023"), indirect!("size-04023")]
@@ -148,7 +159,7 @@ impl fmt::Display for AxisLimit {
 }
 
 #[inline]
-pub fn check_size(judge: &mut Judge, size: [u32; 3]) {
+pub fn check_size(judge: &mut Judge, command: Command, size: [u32; 3]) {
     for (axis, name) in ["width", "height", "depth"].into_iter().enumerate() {
         let value = u64::from(size[axis]);
         let objection = |device: &Device| {
@@ -156,9 +167,9 @@ pub fn check_size(judge: &mut Judge, size: [u32; 3]) {
             let size = device.limit(Limit::MaxComputeWorkGroupSizeX.on_axis(axis))?;
             (value > count.saturating_mul(size)).then_some(AxisLimit { axis, count, size })
         };
-        judge.ask(AXIS.nth(axis), objection, || Claim::new(format!("{name} is {value}")));
+        judge.ask(AXIS.nth(command as usize * 3 + axis), objection, || Claim::new(format!("{name} is {value}")));
     }
-    check_product(judge, TOTAL, Limit::MaxRayDispatchInvocationCount, size, "invocations");
+    check_product(judge, TOTAL.nth(command as usize), Limit::MaxRayDispatchInvocationCount, size, "invocations");
 }
 
 /// The regions are ray generation, miss, hit and callable.

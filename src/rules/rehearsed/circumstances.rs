@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use crate::program::Part;
-use crate::rehearsal::{Choice, Dispatch, Guess, Input, Rehearsal, Witness};
+use crate::rehearsal::{Choice, Dispatch, Fault, Guess, Input, Rehearsal, Witness};
 use crate::spirv::Module;
 use crate::text::{self, counted};
 
@@ -19,8 +19,10 @@ pub(super) struct Circumstances<'a> {
 impl Circumstances<'_> {
     /// To end a message with. Empty if any input shows it.
     pub fn of(&self, witness: &Witness) -> String {
-        let launch = self.dispatch.zip(witness.workgroup).map(|(dispatch, workgroup)| self.launch(dispatch, workgroup));
-        let guess = witness.guess.map(|guess| self.guess(guess, &witness.inputs));
+        let is_replay = self.dispatch.is_some_and(Dispatch::is_replay);
+        let launch = self.dispatch.map(|dispatch| self.launch(dispatch, witness));
+        let guess = witness.guess.filter(|&guess| !is_replay || guess != Guess::Compared);
+        let guess = guess.map(|guess| self.guess(guess, &witness.inputs));
         match Vec::from_iter(launch.into_iter().chain(guess)) {
             parts if parts.is_empty() => String::new(),
             parts => format!(" ({})", parts.join("; ")),
@@ -29,7 +31,11 @@ impl Circumstances<'_> {
 
     fn guess(&self, guess: Guess, inputs: &[Choice]) -> String {
         let named = text::list(inputs.iter().map(|&choice| self.choice(choice)), "and");
-        let unknown = if self.dispatch.is_some() { "buffers" } else { "inputs" };
+        let unknown = match self.dispatch {
+            Some(dispatch) if dispatch.is_replay() => "inputs that were not copied",
+            Some(_) => "buffers",
+            None => "inputs",
+        };
         match (guess, inputs) {
             (Guess::Every(number), []) => format!("supposing that every number in its {unknown} is {number}"),
             (Guess::Every(number), _) => format!("with {named}, where every other input is {number}"),
@@ -44,7 +50,7 @@ impl Circumstances<'_> {
         }
     }
 
-    fn launch(&self, dispatch: &Dispatch, [x, y, z]: [u32; 3]) -> String {
+    fn launch(&self, dispatch: &Dispatch, witness: &Witness) -> String {
         let named = |Choice { input, number }| Some(format!("`{}` = {number}", self.name(input)?));
         let named: Option<Vec<String>> = self.rehearsal.pushed_integers(dispatch).into_iter().map(named).collect();
         let words = dispatch.push_constants.iter().map(|word| word.map_or("?".into(), |word| word.to_string()));
@@ -53,7 +59,12 @@ impl Circumstances<'_> {
             None if dispatch.push_constants.is_empty() => String::new(),
             None => format!(" with the push constants {}", text::list_some(words, "and")),
         };
-        format!("in workgroup {x}, {y}, {z} of a real launch{pushed}")
+        let workgroup = witness.workgroup.map_or(String::new(), |[x, y, z]| format!("workgroup {x}, {y}, {z} of "));
+        let kind = if dispatch.is_replay() { "replayed" } else { "real" };
+        let is_of_buffer = matches!(witness.fault, Fault::BufferOverrun { .. } | Fault::BufferRace { .. });
+        let counts = dispatch.counts.filter(|_| is_of_buffer || dispatch.is_replay());
+        let counts = counts.map_or(String::new(), |[x, y, z]| format!(" of {x} x {y} x {z} workgroups"));
+        format!("in {workgroup}a {kind} launch{counts}{pushed}")
     }
 
     fn choice(&self, Choice { input, number }: Choice) -> String {
@@ -77,7 +88,7 @@ impl Circumstances<'_> {
     }
 
     /// As the source names a scalar within its block. Compilers add members without names around the source's own.
-    fn name(&self, input: Input) -> Option<String> {
+    pub(super) fn name(&self, input: Input) -> Option<String> {
         let Input::Scalar { memory, address } = input else { return None };
         let (path, component) = self.rehearsal.path_to_input(memory, address);
         let mut name = String::new();

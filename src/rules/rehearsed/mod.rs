@@ -1,5 +1,6 @@
 //! Rehearses a stage at the subgroup sizes that matter, and puts the witnesses into words.
 
+pub(super) mod buffers;
 mod circumstances;
 pub mod coverage;
 mod reporting;
@@ -8,6 +9,7 @@ mod sifting;
 mod sizes;
 pub mod witnesses;
 
+use buffers::Surveys;
 pub use coverage::{Coverage, Reason};
 use reporting::report;
 use sifting::Sieve;
@@ -20,7 +22,7 @@ use super::subgroups::hazards;
 use super::subgroups::size::EffectiveSize;
 use super::{Claim, Judge, Shader, StageSetup, notices};
 use crate::device::{Device, Feature, Origin};
-use crate::rehearsal::{Dispatch, Fault, Rehearsal, Width};
+use crate::rehearsal::{Agreement, Dispatch, Fault, Rehearsal, Surveyor, Width};
 use crate::spirv::{Constants, Module, Place, WorkgroupSize};
 
 /// With the module and the devices, it is all that a rehearsal depends on.
@@ -54,6 +56,7 @@ impl<'a> Request<'a> {
             self.setup.specialization,
             self.guesses_defaults,
             watches_remainders,
+            self.dispatch.and_then(|dispatch| dispatch.resources.as_ref()),
         )
         .map_err(Reason::Omitted)
     }
@@ -62,6 +65,13 @@ impl<'a> Request<'a> {
     pub fn results(&self) -> Option<Vec<(u32, u32)>> {
         let constants = Constants::new(self.module, self.setup.specialization);
         self.prepare(&constants, false).ok()?.results(Width::exactly(self.supposed_size?))
+    }
+
+    /// How a replay compares with what the device left. `None` unless that was copied too.
+    pub fn agreement(&self) -> Option<Agreement> {
+        self.dispatch?.resources.as_ref().filter(|resources| !resources.results.is_empty())?;
+        let rehearsal = self.prepare(&Constants::new(self.module, self.setup.specialization), false).ok()?;
+        Surveyor::new(&rehearsal, self.dispatch)?.agreement()
     }
 }
 
@@ -102,10 +112,13 @@ fn at_each_size(judge: &mut Judge, shader: &Shader, request: &Request, rehearsal
     let writer = Writer::new(shader.module, rehearsal, request.dispatch);
     let (mut is_cut_short, mut needs_constants, mut sound) = (false, false, Vec::new());
     let mut sieve = Sieve::default();
+    let mut surveys = Surveys::new(rehearsal, request.dispatch, || results::is_fitted(shader, request));
     for (done, width) in plan.widths().enumerate() {
-        let mut verdict = match request.dispatch {
-            Some(dispatch) => rehearsal.with_dispatch(width, dispatch),
-            None => rehearsal.with_guesses(width),
+        let survey = surveys.as_mut().map(|surveys| surveys.at(width));
+        let mut verdict = match (request.dispatch, &survey) {
+            (Some(dispatch), Some(survey)) if dispatch.is_replay() => survey.verdict.clone(),
+            (Some(dispatch), _) => rehearsal.with_dispatch(width, dispatch),
+            (None, _) => rehearsal.with_guesses(width),
         };
         if verdict.is_sound() {
             let search = rehearsal.uses_of_unwritten(width, request.dispatch);
@@ -113,6 +126,12 @@ fn at_each_size(judge: &mut Judge, shader: &Shader, request: &Request, rehearsal
             needs_constants |= search.needs_constants;
             sound.extend(search.witnesses.is_empty().then_some(width));
             verdict.witnesses.extend(search.witnesses);
+        }
+        if let Some((surveys, survey)) = surveys.as_mut().zip(survey) {
+            let difference = verdict.is_sound().then(|| surveys.difference(width, &survey)).flatten();
+            difference.into_iter().for_each(|it| sieve.add(width, results::account(shader.module, &writer, &it)));
+            verdict.witnesses.extend(survey.witnesses.iter().cloned());
+            is_cut_short |= survey.verdict.is_cut_short;
         }
         is_cut_short |= verdict.is_cut_short;
         verdict.witnesses.iter().for_each(|witness| sieve.add(width, writer.account(witness)));
@@ -143,6 +162,10 @@ fn at_each_size(judge: &mut Judge, shader: &Shader, request: &Request, rehearsal
         None => (Coverage::Whole, shader.place()),
     };
     report_gap(judge, coverage, place);
+    surveys
+        .iter()
+        .flat_map(Surveys::gaps)
+        .for_each(|gap| judge.report(notices::NOT_CHECKED, || gap.at(shader.place())));
     if let (Some(reason), None) = (plan.doubt, request.dispatch) {
         let claim = || Claim::new("the stage depends on the subgroup size").about("rehearsal").at(shader.place());
         let is_left_out =

@@ -32,8 +32,7 @@ pub(super) fn compare(
     rehearsal: &Rehearsal,
     writer: &Writer,
 ) -> Compared {
-    let is_fitted = || request.setup.subgroups.required_size.is_some() || may_be_told_size(shader, request);
-    if plan.needs_all || sound.is_empty() || request.dispatch.is_some() || is_fitted() {
+    if plan.needs_all || sound.is_empty() || request.dispatch.is_some() || is_fitted(shader, request) {
         return Compared::default();
     }
     let Some(mut comparison) = Comparison::new(rehearsal) else { return Compared::default() };
@@ -48,6 +47,11 @@ pub(super) fn compare(
     };
     let differences = sound.iter().filter_map(account).collect();
     Compared { differences, has_gap: comparison.has_gap }
+}
+
+/// Whether the application may have set the stage up for one subgroup size.
+pub(super) fn is_fitted(shader: &Shader, request: &Request) -> bool {
+    request.setup.subgroups.required_size.is_some() || may_be_told_size(shader, request)
 }
 
 /// Whether the host may put the subgroup size, or the number of subgroups, in an integer constant.
@@ -65,7 +69,7 @@ fn may_be_told_size(shader: &Shader, request: &Request) -> bool {
     })
 }
 
-fn account(module: &Module, writer: &Writer, difference: &Difference) -> Account {
+pub(super) fn account(module: &Module, writer: &Writer, difference: &Difference) -> Account {
     let Difference { target, reference, numbers, clash, .. } = *difference;
     // Integers have 32 bits, and a float's further digits are noise.
     let [own, other] = numbers.map(|number| {
@@ -89,7 +93,7 @@ fn account(module: &Module, writer: &Writer, difference: &Difference) -> Account
 }
 
 /// A GLSL buffer often has no name but that of its block.
-fn buffer(module: &Module, variable: Id) -> String {
+pub(super) fn buffer(module: &Module, variable: Id) -> String {
     let has_name = |&id: &_| module.name(id, None).is_some_and(|name| !name.is_empty());
     let block = module.variable(variable).map(|found| found.value_type);
     module.label(Some(variable).filter(has_name).or(block.filter(has_name)).unwrap_or(variable))

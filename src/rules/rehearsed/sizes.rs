@@ -59,6 +59,11 @@ impl<'d> Plan<'d> {
         if let Some(size) = required.or(request.supposed_size) {
             plan.add(Width::exactly(size), None);
         }
+        // A saved launch is repeated as it was recorded.
+        let recorded = request.dispatch.and_then(|dispatch| dispatch.resources.as_ref()?.lanes);
+        if let Some(size) = recorded.filter(|&size| plan.sizes.is_empty() && is_size(size.into())) {
+            plan.add(Width::exactly(size), None);
+        }
         if plan.sizes.is_empty() {
             // Most shaders are right at 32, which then spares the other sizes. Hardly any GPU has only 4, or 128.
             plan = everywhere(&[32, 64, 16, 8]);

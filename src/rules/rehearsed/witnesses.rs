@@ -2,6 +2,7 @@
 
 use std::cell::OnceCell;
 
+use super::buffers::{BUFFER_RACE, OVERRUN};
 use super::circumstances::{Circumstances, ranges};
 use super::results::DEPENDS_ON_SIZE;
 use crate::program::Part;
@@ -59,6 +60,8 @@ pub fn is_finding(id: &str) -> bool {
         LANE_OUT_OF_RANGE,
         UNINITIALIZED,
         DEPENDS_ON_SIZE,
+        OVERRUN,
+        BUFFER_RACE,
     ]
     .iter()
     .any(|rule| rule.ids[0] == id)
@@ -128,6 +131,7 @@ impl<'a> Writer<'a> {
         let line = self.line(party.at);
         let mut place = Place::Instruction(party.at);
         let mut first_access = None;
+        let circumstances = Circumstances { module: self.module, rehearsal: self.rehearsal, dispatch: self.dispatch };
         let (rule, message, subject) = match witness.fault {
             Fault::Race { variable, offset, earlier, is_same_value } => {
                 let element = self.element(variable, &self.rehearsal.path(variable, offset));
@@ -213,6 +217,19 @@ impl<'a> Writer<'a> {
                     format!("{actor} shifts a {width}-bit number by {}, and the result is used", amount.cast_signed());
                 (SHIFT.into(), message, format!("shift{line}"))
             }
+            Fault::BufferOverrun { memory, .. } => {
+                let subject = format!("{}{line}", self.subject_of(memory));
+                (OVERRUN.into(), circumstances.of_buffer(witness.fault, party), subject)
+            }
+            Fault::BufferRace { memories, earlier, is_same_value, .. } => {
+                let mut lines = [self.line(earlier.at), line];
+                lines.sort();
+                first_access = Some(Place::Instruction(earlier.at));
+                let rule =
+                    Citation::from(BUFFER_RACE).at_most(if is_same_value { Severity::Info } else { Severity::Warning });
+                let variable = memories.map(|memory| self.subject_of(memory)).into_iter().min().unwrap_or_default();
+                (rule, circumstances.of_buffer(witness.fault, party), format!("race on {variable}{}", lines.concat()))
+            }
             Fault::DependsOnSize => (DEPENDS_ON_SIZE.into(), "the results change".into(), "results".into()),
             Fault::Uninitialized { variable, way } => {
                 let what = match way {
@@ -226,8 +243,14 @@ impl<'a> Writer<'a> {
             }
         };
         let claim = Claim { earlier: first_access, ..Claim::new(message).about(subject).at(place) };
-        let circumstances = Circumstances { module: self.module, rehearsal: self.rehearsal, dispatch: self.dispatch };
         Account { rule, claim, circumstances: circumstances.of(witness), fault: witness.fault, at: party.at }
+    }
+
+    fn subject_of(&self, buffer: u32) -> String {
+        match self.rehearsal.variable_of(buffer) {
+            0 => "address".into(),
+            variable => format!("%{variable}"),
+        }
     }
 
     /// An unrolled loop repeats one bug in many instructions. Lines tell bugs apart; without them, only variables do.

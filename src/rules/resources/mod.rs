@@ -5,4 +5,5 @@ pub(super) mod buffer_layout;
 pub mod layouts;
 pub(super) mod needs;
 pub(super) mod private_memory;
+pub mod ranges;
 pub(super) mod texel_offsets;

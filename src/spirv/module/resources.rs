@@ -43,6 +43,13 @@ impl Resource {
 }
 
 impl Module {
+    /// A variable's set and its number there.
+    pub fn binding_of(&self, variable: Id) -> Option<[u32; 2]> {
+        let [set, number] =
+            [Decoration::DescriptorSet, Decoration::Binding].map(|kind| self.decoration(variable, None, kind));
+        Some([set?, number?])
+    }
+
     /// Whether or not any entry point uses them.
     pub fn resources(&self) -> impl Iterator<Item = Resource> {
         self.variables.iter().filter_map(|&(variable, _)| self.resource(variable))
