@@ -29,7 +29,7 @@ fn lavapipe_keeps_every_promise_at_each_subgroup_size() {
 fn the_probe_is_clean_under_spirvet_and_the_khronos_layer() {
     assert_has(
         &spirvet("run --fail-on warning --").args([SPIRVET, "probe"]).succeeds().stderr,
-        &["29 pipelines", "0 errors and 0 warnings"],
+        &["29 pipelines", "0 errors, 0 warnings"],
     );
     let on_radv = spirvet("run --").args([SPIRVET, "probe"]).envs(Radv.environment()).ends_with(2);
     assert_has(&on_radv.stderr, &["37 pipelines", "0 errors and 0 warnings"]);

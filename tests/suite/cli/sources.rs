@@ -89,8 +89,10 @@ fn a_race_in_an_include_has_its_line_with_or_without_the_extension() {
         let refused = check(&folder, "a.comp --output inc/sum.glsl").ends_with(2);
         assert_has(&refused.stderr, &["would overwrite"]);
     }
-    let own =
-        RACY.replace("    data[", "    tile[0] = gl_LocalInvocationIndex;\n    barrier(); data[0] = tile[0]; // ");
+    let own = RACY.replace(
+        "    data[",
+        "    tile[0] = gl_LocalInvocationIndex;\n    barrier(); data[gl_LocalInvocationIndex] = tile[0]; // ",
+    );
     assert_race(&folder_with(&[("src/a.comp", &own), ("src/inc/sum.glsl", SUM)]), "src", "src/a.comp", [6, 6]);
 }
 

@@ -16,7 +16,8 @@ fn shared_bytes(bytes: u32) -> Code {
 fn narrow_ballot() -> Code {
     glsl(
         "comp",
-        "use KHR_shader_subgroup_ballot; layout(local_size_x = 64) in; layout(binding = 0) buffer B { uint n; }; void main() { n = subgroupBallot(n > 0).x; }",
+        "use KHR_shader_subgroup_ballot; layout(local_size_x = 64) in; layout(binding = 0) buffer B { uint n[]; };
+        void main() { uint me = gl_LocalInvocationIndex; n[me] = subgroupBallot(n[me] > 0).x; }",
     )
 }
 
@@ -213,10 +214,11 @@ fn the_mobile_group_has_four_dated_reports() {
 /// At 64 lanes it loses votes, and below that its subgroups race.
 fn for_no_width(kind: &str) -> Code {
     let uses = "use KHR_shader_subgroup_ballot; layout(local_size_x = 64) in;";
-    let body = "if (subgroupElect()) last = gl_SubgroupID; n += subgroupBallot(n > 0).x;";
+    let body = "if (subgroupElect()) last = gl_SubgroupID;
+        uint me = gl_LocalInvocationIndex; n[me] += subgroupBallot(n[me] > 0).x;";
     glsl(
         "comp",
-        &format!("{uses} shared uint last; layout(binding = 0) buffer B {{ {kind} n; }}; void main() {{ {body} }}"),
+        &format!("{uses} shared uint last; layout(binding = 0) buffer B {{ {kind} n[]; }}; void main() {{ {body} }}"),
     )
 }
 

@@ -171,8 +171,8 @@ fn a_version_guarantees_no_feature_that_it_requires_only_with_an_extension() {
 #[test]
 fn a_minimum_of_4_lanes_counts_unless_it_is_apples() {
     let body =
-        "use KHR_shader_subgroup_shuffle; layout(local_size_x = 64) in; layout(binding = 0) buffer B { uint n; };
-        void main() { n = subgroupShuffleXor(n, 4) + gl_SubgroupSize; }";
+        "use KHR_shader_subgroup_shuffle; layout(local_size_x = 64) in; layout(binding = 0) buffer B { uint n[]; };
+        void main() { uint me = gl_LocalInvocationIndex; n[me] = subgroupShuffleXor(n[me], 4) + gl_SubgroupSize; }";
     for (version, options) in [("1.1", ""), ("1.3", ""), ("1.3", "--no-rehearsal")] {
         let code = glsl(&format!("comp {version}"), body);
         assert_eq!(beside("a.spv", code, &format!("check a.spv --format json --target apple {options}")).stdout, "");

@@ -34,7 +34,8 @@ fn compiled(flags: &str) -> Code {
     glslang(&format!("--target-env vulkan1.1 {flags}"), &[("blur.comp", MAIN), ("tile.glsl", TILE)])
 }
 
-const CHECK: &str = "check blur.spv --spec 0=1025 --target amd-rx9070xt --target vulkan-1.1 --ignore 06432";
+const CHECK: &str =
+    "check blur.spv --spec 0=1025 --target amd-rx9070xt --target vulkan-1.1 --ignore 06432 --ignore buffer-race";
 
 fn report(code: Code, more: &str) -> String {
     let done = beside("blur.spv", code, &format!("{CHECK} {more}"));

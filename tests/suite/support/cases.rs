@@ -93,6 +93,8 @@ impl Case {
     /// Through `spirvet check`. A word that starts with `{` is a target's block, and the rest of the arguments.
     #[track_caller]
     pub fn offline(breaks: &str, make: impl Fn(Mode) -> (Code, String) + 'static) -> Self {
+        // Kernels for other rules read and write one buffer as they please.
+        let is_about_buffers = breaks.contains("buffer-");
         Self::new(breaks, move |mode| {
             let folder = tempfile::tempdir().unwrap();
             let (code, arguments) = make(mode);
@@ -108,6 +110,7 @@ impl Case {
             // How much of a stage was rehearsed has tests of its own.
             let mut findings = json_lines(&done.stdout);
             findings.retain(|it| !it["subject"].as_str().is_some_and(|it| it.starts_with("extent of rehearsal")));
+            findings.retain(|it| is_about_buffers || it["id"] != "SPIRVET-buffer-race");
             (ids(&findings).into_iter().map(String::from).collect(), done.stdout)
         })
     }
