@@ -4,6 +4,8 @@
 
 #![allow(clippy::undocumented_unsafe_blocks, reason = "plain Vulkan calls")]
 
+#[path = "overhead/descriptors.rs"]
+mod descriptors;
 #[path = "overhead/growth.rs"]
 mod growth;
 #[allow(dead_code, reason = "the tests use the rest")]
@@ -222,6 +224,7 @@ fn measure(job: &[&str]) -> Vec<f64> {
         [job @ ("dispatches" | "pushes" | "rays"), threads, buffers] => {
             recording(job, threads.parse().unwrap(), buffers.parse().unwrap())
         }
+        ["descriptors", frames] => descriptors::measure(frames.parse().unwrap()),
         ["version"] => khronos_version().map(f64::from).into(),
         ["compile", folder, list] => compile(folder, list),
         ["scale", shape, scale] => at_scale(shape, scale.parse().unwrap()),
@@ -232,7 +235,7 @@ fn measure(job: &[&str]) -> Vec<f64> {
 /// `layer` may go on with the targets, after a space.
 fn output(job: &[&str], layer: &str) -> String {
     let (layer, targets) = layer.split_once(' ').unwrap_or((layer, ""));
-    let driver = if ["dispatches", "pushes", "rays"].contains(&job[0]) {
+    let driver = if ["dispatches", "descriptors", "pushes", "rays"].contains(&job[0]) {
         Driver::Lavapipe
     } else if job[0] == "compile" {
         Driver::RadvWithMatrices
@@ -408,6 +411,7 @@ fn main() {
             if is_wanted("recording") {
                 report_recording();
                 report_pushes();
+                descriptors::report();
             }
             if is_wanted("scale") {
                 report_scale();
