@@ -1,28 +1,57 @@
 #!/usr/bin/env bash
-# Runs real applications on lavapipe, without the layer and with it. Fails if one behaves differently, or if the
-# layer saw no shader of it. Findings are shown, and kept in target/apps.
+# real_apps.sh [ROUNDS]: runs real applications on lavapipe, without the layer, with it, and ROUNDS times with --replay.
+# Fails if one behaves differently, if the layer saw no shader of it, if a replay leaves other results than the device,
+# or if the Khronos layer objects to what a replay adds. Findings are shown, and kept in target/apps.
 set -euo pipefail
 # shellcheck source=scripts/common.sh
 source "$(dirname "$0")/common.sh"
 cd "$ROOT"
 
-apt_install build-essential ffmpeg glmark2-x11 libgl1-mesa-dri vulkan-tools xauth xvfb
+apt_install build-essential ffmpeg glmark2-x11 libgl1-mesa-dri vulkan-tools vulkan-validationlayers xauth xvfb
 pip_install apps ncnn numpy taichi wgpu
 use_lavapipe
 cargo build
 spirvet=${CARGO_TARGET_DIR:-target}/debug/spirvet
 
+rounds=${1:-1}
+[[ $rounds =~ ^[1-9][0-9]*$ ]] || fail "the number of rounds has to be a whole number above 0"
+
+# checked KEPT PART OPTION... -- COMMAND...: runs it under the layer, and compares what it prints.
+checked() {
+    local kept=$1 part=$2
+    shift 2
+    "$spirvet" run --fail-on never --output "$kept.$part" "$@" >"$kept.with" 2>"$kept.log" ||
+        fail "it fails under the layer; see $kept.log"
+    cmp "$kept.without" "$kept.with" || fail "it prints something else under the layer"
+}
+
+# The kinds of faults that the Khronos layer finds in a command, with its synchronisation checks on.
+khronos_ids() {
+    VK_INSTANCE_LAYERS=VK_LAYER_KHRONOS_validation \
+        VK_LAYER_ENABLES=VK_VALIDATION_FEATURE_ENABLE_SYNCHRONIZATION_VALIDATION_EXT "$@" >target/apps/khronos.log 2>&1 ||
+        fail "it fails under the Khronos layer; see target/apps/khronos.log"
+    sed -n -E 's/.*Validation (Error|Warning): \[ ([^ ]+) \].*/\2/p' target/apps/khronos.log | sort -u
+}
+
 # compare NAME COMMAND...
 compare() {
-    local name=$1 kept=target/apps/$1
+    local kept=target/apps/$1
+    echo "== $1"
     shift
-    echo "== $name"
-    "$@" >"$kept.without" 2>"$kept.log" || fail "$name fails even without the layer; see $kept.log"
-    "$spirvet" run --fail-on never --output "$kept.findings" -- "$@" >"$kept.with" 2>"$kept.log" ||
-        fail "$name fails under the layer; see $kept.log"
+    "$@" >"$kept.without" 2>"$kept.log" || fail "it fails even without the layer; see $kept.log"
+    checked "$kept" findings -- "$@"
     cat "$kept.findings"
-    cmp "$kept.without" "$kept.with" || fail "$name prints something else under the layer"
-    grep -q "checked [1-9]" "$kept.findings" || fail "the layer saw no shader of $name"
+    grep -q "checked [1-9]" "$kept.findings" || fail "the layer saw no shader of it"
+    for _ in $(seq "$rounds"); do
+        checked "$kept" replays --replay --verify-replay -- "$@"
+        grep -q ", 0 differ" "$kept.replays" || fail "a replay differs from the device; see $kept.replays"
+    done
+    grep -E "^note: (replayed|against the device)" "$kept.replays"
+    khronos_ids "$@" >"$kept.own-ids"
+    khronos_ids "$spirvet" run --replay --fail-on never --output /dev/null -- "$@" >"$kept.all-ids"
+    local added
+    added=$(comm -13 "$kept.own-ids" "$kept.all-ids")
+    [[ -z $added ]] || fail "the Khronos layer objects to a replay: $added"
 }
 
 compare vkcube xvfb-run -a vkcube --c 60
