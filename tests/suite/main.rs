@@ -2,6 +2,7 @@
 
 #![allow(clippy::undocumented_unsafe_blocks, reason = "plain Vulkan calls, some of them wrong on purpose")]
 
+mod buffers;
 mod cli;
 mod device;
 mod flow;

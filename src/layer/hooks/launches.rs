@@ -127,9 +127,7 @@ impl Launch {
             (dispatch, bound)
         });
         let (watch, is_in_render_pass) = (watch.map(|(watch, _)| watch), self.point == Point::GRAPHICS);
-        // The arguments of a launch that is at fault may not be there to copy.
-        let counts = self.indirect.filter(|_| !is_faulty);
-        let candidate = Candidate { recording, watch, seen, counts, is_in_render_pass };
+        let candidate = Candidate { recording, watch, seen, counts: self.indirect, is_in_render_pass };
         choice::order(device.replay.as_ref()?, candidate, || scene(commands, self.call, recording, point))
     }
 }

@@ -1,5 +1,7 @@
 //! Every rule, broken and nearly broken.
 
+mod bound_ranges;
+mod buffer_accesses;
 mod builtins;
 mod code;
 mod cooperative;
@@ -166,6 +168,9 @@ tables! {
     subgroup_hazards: hazards::of_subgroups,
     large_private_variables: private_memory::cases,
     workgroup_hazards: hazards::of_workgroups,
+    offsets_and_sizes_of_ranges: bound_ranges::cases,
+    overruns_and_races_in_buffers: buffer_accesses::cases,
+    counts_in_buffers: launches::counts::cases,
 }
 
 /// What release 1.3.239 of the Khronos layer does not raise on some case, by the reason that we differ.
@@ -220,6 +225,16 @@ fn the_khronos_layer_agrees_on_how_a_stage_fits_its_pipeline() {
         let cases = [fit::layouts(), fit::links(), fit::vertices()].into_iter().flatten();
         let cases = cases.map(|case| if is_new { case.for_newest_khronos() } else { case });
         assert_eq!(Vec::from_iter(cases::differences(cases).difference(&known.collect())), [""; 0]);
+    });
+    app.under_layer("").env("VK_INSTANCE_LAYERS", KHRONOS).envs(newest_khronos()).succeeds();
+}
+
+#[test]
+fn the_khronos_layer_agrees_on_the_offsets_and_sizes_of_ranges() {
+    let app = App::new(|_| {
+        let is_new = khronos_version() >= [1, 4, 341];
+        let cases = bound_ranges::cases().into_iter().map(|case| if is_new { case.for_newest_khronos() } else { case });
+        assert_eq!(Vec::from_iter(cases::differences(cases)), [""; 0]);
     });
     app.under_layer("").env("VK_INSTANCE_LAYERS", KHRONOS).envs(newest_khronos()).succeeds();
 }

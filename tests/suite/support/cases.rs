@@ -69,7 +69,7 @@ impl Case {
     /// Through the loader. In the device's words, `+word` is enabled only for the near miss.
     #[track_caller]
     pub fn live(breaks: &str, driver: Driver, words: &str, act: impl Fn(&Gpu, Mode) + 'static) -> Self {
-        let is_comparable = !["objects", "maintenance5"].iter().any(|newer| words.contains(newer));
+        let is_comparable = !["objects", "maintenance5", "maintenance6"].iter().any(|newer| words.contains(newer));
         let words = words.to_owned();
         // Cases of other rules share one layout and a plain vertex stage, whatever their shaders declare.
         let is_misfit = |id: &str| MISFITS.iter().any(|number| id.contains(number));
@@ -127,8 +127,9 @@ impl Case {
         Self::offline(breaks, move |mode| (make(mode), String::new()))
     }
 
+    /// `run` returns the ids, and all the text.
     #[track_caller]
-    fn new(breaks: &str, run: impl Fn(Mode) -> (BTreeSet<String>, String) + 'static) -> Self {
+    pub fn new(breaks: &str, run: impl Fn(Mode) -> (BTreeSet<String>, String) + 'static) -> Self {
         Self {
             breaks: breaks.into(),
             line: std::panic::Location::caller().line(),
@@ -158,6 +159,19 @@ impl Case {
             found
         };
         Self { run: Box::new(run), is_comparable: false, is_live_alone: false, ..self }
+    }
+
+    /// For a live case whose calls the layer sees only where it rehearses.
+    pub fn rehearsing(self) -> Self {
+        let run = move |mode| {
+            // SAFETY: as for a live case's driver.
+            unsafe { std::env::set_var("SPIRVET_REHEARSE", "true") };
+            let found = (self.run)(mode);
+            // SAFETY: as above.
+            unsafe { std::env::remove_var("SPIRVET_REHEARSE") };
+            found
+        };
+        Self { run: Box::new(run), ..self }
     }
 
     pub fn unlike_khronos(self) -> Self {

@@ -167,8 +167,13 @@ impl App {
             main(&mode);
             std::process::exit(0);
         }
-        let test = std::thread::current().name().expect("a test's thread has its name").into();
-        Self { words: vec![std::env::current_exe().unwrap().into(), "--exact".into(), test, "--nocapture".into()] }
+        Self::of_test(std::thread::current().name().expect("a test's thread has its name"))
+    }
+
+    /// The application of another test, by that test's full name.
+    pub fn of_test(test: &str) -> Self {
+        let program = std::env::current_exe().unwrap().into();
+        Self { words: vec![program, "--exact".into(), test.into(), "--nocapture".into()] }
     }
 
     /// As the last arguments of another command.

@@ -1,3 +1,4 @@
+pub mod counts;
 pub mod indirect;
 pub mod operands;
 

@@ -25,6 +25,17 @@ const FLOATS: i32 = 1_000_260_000;
 const RAYS: i32 = 1_000_347_000;
 
 const SWITCHES: &[Switch] = &[
+    ("robust", &[], &[(CORE, 0)]),
+    ("robust2", &[ext::robustness2::NAME], &[(CORE, 0), (1_000_286_000, 0)]),
+    ("pipeline-robustness", &[ext::pipeline_robustness::NAME], &[(1_000_068_001, 0)]),
+    ("push-descriptors", &[khr::push_descriptor::NAME], &[]),
+    ("maintenance6", &[khr::maintenance6::NAME], &[(1_000_545_000, 0)]),
+    ("buffer-arrays", &[], &[(CORE, 35)]),
+    ("update-after-bind", &[], &[(V12, 23)]),
+    ("partially-bound", &[], &[(V12, 27)]),
+    ("descriptor-buffers", &[ext::descriptor_buffer::NAME], &[(1_000_316_002, 0)]),
+    ("conditions", &[ext::conditional_rendering::NAME], &[(1_000_081_001, 0)]),
+    ("timelines", &[], &[(V12, 37)]),
     ("geometry", &[], &[(CORE, 4)]),
     ("tessellation", &[], &[(CORE, 5)]),
     ("viewports", &[], &[(CORE, 18)]),

@@ -2,6 +2,7 @@
 
 mod buffers;
 mod commands;
+mod descriptors;
 mod ear;
 mod features;
 mod pipelines;
@@ -92,7 +93,8 @@ impl Gpu {
         }
     }
 
-    fn later(&self, destroy: impl FnOnce(&Self) + Send + 'static) {
+    /// Runs when the device is closed, the last first.
+    pub fn later(&self, destroy: impl FnOnce(&Self) + Send + 'static) {
         self.cleanup.lock().unwrap().push(Box::new(destroy));
     }
 
