@@ -29,7 +29,8 @@ pub enum Counter {
     /// Launches of the shaders that a replay is for.
     Picked,
     CopiesRecorded,
-    CopiesRead,
+    /// They were read, or passed over after all.
+    CopiesSettled,
     CopiedBytes,
 }
 

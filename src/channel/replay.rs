@@ -20,6 +20,7 @@ pub enum PassedOver {
     DispatchSize,
     RunSize,
     CommandBuffer,
+    Resubmitted,
     Buffer,
     Device,
     LaterCounts,

@@ -169,6 +169,10 @@ impl<'m> Rehearsal<'m> {
         self.source.program.memories[memory as usize].variable
     }
 
+    pub fn has_push_constants(&self) -> bool {
+        (0..self.source.program.memories.len() as u32).any(|memory| self.is_pushed(memory))
+    }
+
     pub fn is_pushed(&self, memory: u32) -> bool {
         matches!(self.source.program.memories[memory as usize].space, Space::PushConstants)
     }

@@ -55,8 +55,11 @@ impl Options {
 
 /// How many launches were replayed, and how many were not, with the reasons.
 pub fn notes(orders: &ReplayOrders, counters: Counters, replayed: usize, agreements: &[Agreement]) -> Vec<String> {
-    let copied = counters.read(Counter::CopiedBytes) as f64 / f64::from(1 << 20);
-    let mut notes = vec![format!("replayed {} on {copied:.1} MiB of copies", counted(replayed, "launch"))];
+    let copied = match counters.read(Counter::CopiedBytes).div_ceil(1 << 10) {
+        kibibytes @ ..1024 => format!("{kibibytes} KiB"),
+        kibibytes => format!("{} MiB", kibibytes.div_ceil(1 << 10)),
+    };
+    let mut notes = vec![format!("replayed {} on {copied} of copies", counted(replayed, "launch"))];
     if !orders.shaders.is_empty() && counters.read(Counter::Picked) == 0 {
         let names = text::list(orders.shaders.iter().map(|name| format!("`{name}`")), "or");
         notes.push(format!(
@@ -67,12 +70,13 @@ pub fn notes(orders: &ReplayOrders, counters: Counters, replayed: usize, agreeme
     let reasons = [
         (PassedOver::DispatchSize, format!("some of their buffers are past the {dispatch} MiB of --replay-size")),
         (PassedOver::RunSize, format!("the run has reached the {run} MiB of --replay-total")),
-        (PassedOver::CommandBuffer, "they are in a render pass, under a condition, or in a command buffer that is protected or for simultaneous use".into()),
+        (PassedOver::CommandBuffer, "they are in a render pass, under a condition, in a protected command buffer, or in a secondary one for simultaneous use".into()),
+        (PassedOver::Resubmitted, "they were submitted again before their copies had arrived".into()),
         (PassedOver::Buffer, "some of their buffers are sparse, protected or shared with another process".into()),
         (PassedOver::Device, "the device has no events, or no room for more copies".into()),
         (PassedOver::LaterCounts, "only a pipeline's first indirect launches have their counts read".into()),
     ];
-    let lost = counters.read(Counter::CopiesRecorded).saturating_sub(counters.read(Counter::CopiesRead));
+    let lost = counters.read(Counter::CopiesRecorded).saturating_sub(counters.read(Counter::CopiesSettled));
     let counts = reasons.into_iter().map(|(reason, words)| (counters.passed_over(reason), words));
     for (count, reason) in counts.chain([(lost, "they never ran, or their process ended first".into())]) {
         notes.extend((count > 0).then(|| format!("{} not replayed whole, because {reason}", were(count))));

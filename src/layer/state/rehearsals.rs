@@ -33,7 +33,7 @@ const PUSHED_WORDS: usize = 64;
 pub struct Recorded {
     pub pushed: PushConstants,
     pub sets: BoundSets,
-    /// For a replay: it is neither protected, nor for simultaneous use.
+    /// For a replay: it is neither protected, nor a secondary one for simultaneous use.
     pub is_plain: Cell<bool>,
     pub is_conditional: Cell<bool>,
 }

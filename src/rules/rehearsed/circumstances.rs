@@ -56,7 +56,7 @@ impl Circumstances<'_> {
         let words = dispatch.push_constants.iter().map(|word| word.map_or("?".into(), |word| word.to_string()));
         let pushed = match named.filter(|named| !named.is_empty()) {
             Some(named) => format!(" with {}", text::list_some(named, "and")),
-            None if dispatch.push_constants.is_empty() => String::new(),
+            None if dispatch.push_constants.is_empty() || !self.rehearsal.has_push_constants() => String::new(),
             None => format!(" with the push constants {}", text::list_some(words, "and")),
         };
         let workgroup = witness.workgroup.map_or(String::new(), |[x, y, z]| format!("workgroup {x}, {y}, {z} of "));

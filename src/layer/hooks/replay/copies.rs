@@ -118,7 +118,7 @@ impl Begun {
         let (pool, borrowed) = (recording.pool, std::mem::take(&mut order.plan.borrowed));
         channel::joined().map(|channel| channel.counters().add(Counter::CopiesRecorded));
         let mut captures = replay.captures.lock();
-        captures.live.push(Capture { commands, pool, staging, borrowed, order: Some(*order) });
+        captures.live.push(Capture { commands, pool, staging, borrowed, is_submitted: false, order: Some(*order) });
         replay.unread.fetch_add(1, Release);
     }
 }

@@ -82,7 +82,8 @@ pub unsafe fn note_begin(recording: &Recording, info: &vk::CommandBufferBeginInf
     let condition =
         inherited.flatten().and_then(Chain::find::<vk::CommandBufferInheritanceConditionalRenderingInfoEXT>);
     state.is_conditional.set(condition.is_some_and(|condition| condition.conditional_rendering_enable != vk::FALSE));
-    let is_shared = info.flags.contains(vk::CommandBufferUsageFlags::SIMULTANEOUS_USE);
+    // Submissions show when a primary command buffer comes again, but not a secondary one.
+    let is_shared = recording.is_secondary && info.flags.contains(vk::CommandBufferUsageFlags::SIMULTANEOUS_USE);
     let is_known = recording.pool != vk::CommandPool::null();
     state.is_plain.set(is_known && !is_shared && !replay.protected_pools.lock().contains(&recording.pool));
 }

@@ -51,7 +51,7 @@ unsafe fn take_filled(device: &Device, replay: &Replay) -> Vec<(Order, Vec<u8>)>
 
 fn hand_over(device: &Device, order: Order, bytes: &[u8], outbox: &mut Outbox) {
     let Some(channel) = channel::joined() else { return };
-    channel.counters().add(Counter::CopiesRead);
+    channel.counters().add(Counter::CopiesSettled);
     let Order { plan, launch, is_chosen, counted, context, objects } = order;
     let counts = plan.counts.map(|start| bytemuck::pod_read_unaligned::<[u32; 3]>(&bytes[start..start + 12]));
     let mut judge = device.judge();

@@ -4,7 +4,8 @@
 //! command buffer is begun again or freed, since each submission fills it anew.
 //!
 //! **Invariants.** Nothing here waits for the device. A capture is read under the lock that every submission takes
-//! first, so no resubmission overwrites what is being read. A buffer that a capture copies from outlives the capture.
+//! first, and is given up if it is submitted again before that, so no resubmission overwrites what is being read. A
+//! buffer that a capture copies from outlives the capture.
 
 mod plan;
 
@@ -54,7 +55,8 @@ pub struct Capture {
     pub pool: vk::CommandPool,
     pub staging: Staging,
     pub borrowed: Vec<(vk::Buffer, vk::DeviceMemory)>,
-    /// `None` once it has been read.
+    pub is_submitted: bool,
+    /// `None` once it has been read, or given up.
     pub order: Option<Order>,
 }
 
