@@ -68,9 +68,35 @@ impl Buffers {
     }
 
     pub(super) fn record_stores(&mut self, pool: &Pool, touches: Touches, values: &Value, doubted: &Column) {
+        let is_sure = doubted.as_same() == Some(0) && !values.marks_in(pool, touches.group).has_any(Marks::UNSURE);
+        let done = if is_sure { self.record_first_stores(pool, touches, &values.bits) } else { 0 };
+        if done == pool.invocations() {
+            return;
+        }
         touches.for_each(pool, |invocation, start| {
-            self.record_store(&touches, invocation, start, values.get(invocation), doubted.get(invocation) != 0);
+            if invocation >= done {
+                self.record_store(&touches, invocation, start, values.get(invocation), doubted.get(invocation) != 0);
+            }
         });
+    }
+
+    /// The usual case in a hurry: all store to cells that nobody has touched. Returns for how many invocations that held.
+    fn record_first_stores(&mut self, pool: &Pool, touches: Touches, bits: &Column) -> usize {
+        let region = &mut self.regions[touches.view.region];
+        if !touches.group.is_all() || !region.reads.is_empty() || region.cells(0, touches.bytes).len() != 1 {
+            return 0;
+        }
+        let (shift, mask) = (region.shift, region.part_of(u32::MAX, 0));
+        for (invocation, (offset, bits)) in
+            pool.numbers(touches.offsets).into_iter().zip(pool.numbers(bits)).enumerate()
+        {
+            let held = region.written.get_mut((touches.view.start + offset as usize) >> shift);
+            if held.touch != Touch::NONE {
+                return invocation;
+            }
+            *held = Written { touch: touches.first.by(invocation), bits: bits & mask, ..Written::default() };
+        }
+        pool.invocations()
     }
 
     #[inline(always)]
