@@ -49,7 +49,7 @@ impl Channel {
         std::fs::write(folder.join("counters"), vec![0; counters::NUMBERS * size_of::<AtomicU64>()])?;
         std::fs::write(folder.join("orders"), json::line(orders))?;
         std::fs::create_dir(folder.join("shaders"))?;
-        std::fs::create_dir(folder.join(Contents::FOLDER))?;
+        files::create_private_folder(&folder.join(Contents::FOLDER))?;
         let channel = Self::open(folder, |_| {})?;
         std::fs::write(channel.findings_path(), "")?;
         Ok(channel)

@@ -40,6 +40,15 @@ pub fn append(path: &Path, text: &str) -> io::Result<()> {
     write_harmlessly(|| OpenOptions::new().append(true).create(true).open(path)?.write_all(text.as_bytes()))
 }
 
+/// Other users cannot look into it. On Windows it inherits that from the user's temporary folder.
+#[cfg(feature = "cli")]
+pub fn create_private_folder(path: &Path) -> io::Result<()> {
+    let builder = &mut std::fs::DirBuilder::new();
+    #[cfg(unix)]
+    std::os::unix::fs::DirBuilderExt::mode(builder, 0o700);
+    builder.create(path)
+}
+
 /// A temporary file that everyone may read, as they would an ordinary one.
 #[cfg(feature = "cli")]
 pub fn readable_temporary_in(folder: &Path) -> io::Result<tempfile::NamedTempFile> {

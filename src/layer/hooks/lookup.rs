@@ -175,6 +175,8 @@ hooks!(of_replays {
     "vkGetDeviceBufferMemoryRequirements" => usage::planned_requirements::<false>;
     "vkGetDeviceBufferMemoryRequirementsKHR" => usage::planned_requirements::<true>;
     "vkCreateCommandPool" => lifetimes::create_pool;
+    "vkResetCommandBuffer" => lifetimes::reset;
+    "vkResetCommandPool" => lifetimes::reset_pool;
     "vkCmdBeginConditionalRenderingEXT" => lifetimes::begin_condition;
     "vkCmdEndConditionalRenderingEXT" => lifetimes::end_condition;
     "vkQueueSubmit" => waits::submit;

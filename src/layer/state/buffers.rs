@@ -1,6 +1,7 @@
 //! Buffers, by handle and by device address.
 
 use std::cell::Cell;
+use std::cmp::Reverse;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use ash::vk::{self, Handle};
@@ -151,11 +152,12 @@ impl Buffers {
         self.tables.read().placed(handle, as_of)
     }
 
-    /// Of those that hold an address, the one that reaches furthest.
-    pub fn at_address(&self, address: u64) -> Option<Placed> {
+    /// Of those that hold an address, the one that reaches furthest and the one that starts first. They may be one.
+    pub fn around(&self, address: u64) -> impl Iterator<Item = Placed> + use<> {
         let tables = self.tables.read();
-        let range = tables.all.holding(address).max_by_key(|&(start, size)| (start.saturating_add(size), size))?;
-        tables.placed(*tables.placed.get(&range)?.first()?, u64::MAX)
+        let last = tables.all.holding(address).max_by_key(|&(start, size)| (start.saturating_add(size), size));
+        let first = tables.all.holding(address).min_by_key(|&(start, size)| (start, Reverse(size)));
+        [last, first].map(|range| tables.placed(*tables.placed.get(&range?)?.first()?, u64::MAX)).into_iter().flatten()
     }
 
     pub fn place(&self, handle: vk::Buffer, address: u64) {

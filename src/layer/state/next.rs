@@ -158,6 +158,8 @@ functions!(CopyFunctions {
     barrier: PFN_vkCmdPipelineBarrier = c"vkCmdPipelineBarrier";
     copy: PFN_vkCmdCopyBuffer = c"vkCmdCopyBuffer";
     create_pool: PFN_vkCreateCommandPool = c"vkCreateCommandPool";
+    reset: PFN_vkResetCommandBuffer = c"vkResetCommandBuffer";
+    reset_pool: PFN_vkResetCommandPool = c"vkResetCommandPool";
     begin_condition: PFN_vkCmdBeginConditionalRenderingEXT = c"vkCmdBeginConditionalRenderingEXT";
     end_condition: PFN_vkCmdEndConditionalRenderingEXT = c"vkCmdEndConditionalRenderingEXT";
     submit: PFN_vkQueueSubmit = c"vkQueueSubmit";

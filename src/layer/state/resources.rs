@@ -99,10 +99,7 @@ impl Bound {
         }
         for halves in pushed.windows(2).filter(|_| uses.has_addresses) {
             let address = halves[0].zip(halves[1]).map(|(low, high)| u64::from(low) | u64::from(high) << 32);
-            address
-                .and_then(|address| device.buffers.at_address(address))
-                .into_iter()
-                .for_each(|it| bound.add_whole(it));
+            address.into_iter().flat_map(|address| device.buffers.around(address)).for_each(|it| bound.add_whole(it));
         }
         bound.find_regions();
         bound

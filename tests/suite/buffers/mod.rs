@@ -1,6 +1,13 @@
 //! Launches against their buffers, and replays of them. All of these tests run the application in `host`.
 
+mod accesses;
+mod agreement;
+mod following;
 mod host;
+mod limits;
+mod replays;
+mod saved;
+mod stress;
 
 use std::process::Command;
 
@@ -8,6 +15,21 @@ use serde_json::Value;
 
 use crate::support::cases::{Case, Mode, report_of};
 use crate::support::process::{App, Done, Finish, ids, json_lines, spirvet};
+
+const OVERRUN: &str = "warning[SPIRVET-buffer-out-of-range]";
+const RACE: &str = "warning[SPIRVET-buffer-race]";
+const NOT_CHECKED: &str = "info[SPIRVET-not-checked]";
+
+/// Nothing was found, and no access was left unchecked.
+#[track_caller]
+fn assert_clean(report: &str) {
+    assert!(report.contains("0 errors and 0 warnings") && report.contains("rehearsed 1 stage"), "{report}");
+}
+
+#[track_caller]
+fn assert_lacks(report: &str, part: &str) {
+    assert!(!report.contains(part), "`{part}` in:\n{report}");
+}
 
 /// What the host is to do: its words, and a compute shader.
 #[derive(Clone)]
@@ -29,6 +51,21 @@ impl Script {
         let size = if declarations.contains("local_size_x") { "" } else { "layout(local_size_x = 8) in;" };
         let names = "uint id = gl_GlobalInvocationID.x, me = gl_LocalInvocationIndex;";
         Self { words: words.into(), source: format!("{declarations} {size} void main() {{ {names}\n{body}\n}}") }
+    }
+
+    /// The same, with three addresses in place of the buffers: `a.w[0]`.
+    fn through_addresses(words: &str, body: &str) -> Self {
+        let declarations = "use EXT_buffer_reference; layout(buffer_reference, buffer_reference_align = 4) buffer W { uint w[]; }; \
+            layout(push_constant) uniform P { uint count; W a, b, c; };";
+        Self::declaring(&format!("way=address {words}"), declarations, body)
+    }
+
+    /// What a run says, with its `info` findings. The host has to finish.
+    #[track_caller]
+    fn report(&self, options: &str) -> String {
+        let done = self.under_run(&format!("--verbose {options}")).succeeds();
+        assert!(done.stdout.contains(host::RESULTS) && !done.stderr.contains("internal-error"), "{done:?}");
+        done.stderr
     }
 
     fn inside(&self, outer: Command) -> Command {

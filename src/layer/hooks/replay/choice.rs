@@ -48,9 +48,11 @@ pub fn order(replay: &Replay, candidate: Candidate, scene: impl Fn() -> Scene<'s
     if let Some((_, source)) = counts.filter(|_| is_chosen || is_counted) {
         plan.add_counts(match source {
             Counts::InBuffer(handle, offset) => device.buffers.placed(handle, u64::MAX).zip(Some(offset)),
-            Counts::AtAddress(address) => {
-                device.buffers.at_address(address).and_then(|buffer| Some((buffer.clone(), address - buffer.address?)))
-            }
+            Counts::AtAddress(address) => device
+                .buffers
+                .around(address)
+                .next()
+                .and_then(|buffer| Some((buffer.clone(), address - buffer.address?))),
         });
     } else if counts.is_some() {
         plan.left_out.insert(PassedOver::LaterCounts);

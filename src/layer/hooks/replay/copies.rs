@@ -100,7 +100,7 @@ impl Begun {
 
     /// # Safety
     /// As for [`before`].
-    pub unsafe fn after(self: Box<Self>, recording: &Recording, commands: vk::CommandBuffer) {
+    pub unsafe fn after(self, recording: &Recording, commands: vk::CommandBuffer) {
         let Some(replay) = &recording.device().replay else { return };
         // SAFETY: the caller's promise.
         unsafe {

@@ -88,6 +88,35 @@ pub unsafe fn note_begin(recording: &Recording, info: &vk::CommandBufferBeginInf
     state.is_plain.set(is_known && !is_shared && !replay.protected_pools.lock().contains(&recording.pool));
 }
 
+pub unsafe extern "system-unwind" fn reset(
+    commands: vk::CommandBuffer,
+    flags: vk::CommandBufferResetFlags,
+) -> vk::Result {
+    // SAFETY: the arguments are valid for the call, and go on unchanged.
+    unsafe {
+        let Some(state) = DEVICES.of(commands) else { return UNKNOWN_HANDLE };
+        let ended = Ended::take(&state, |capture| capture.commands == commands);
+        let result = call_down!(state.replay.as_ref().and_then(|replay| replay.next.reset), commands, flags);
+        ended.destroy(&state);
+        result
+    }
+}
+
+pub unsafe extern "system-unwind" fn reset_pool(
+    device: vk::Device,
+    pool: vk::CommandPool,
+    flags: vk::CommandPoolResetFlags,
+) -> vk::Result {
+    // SAFETY: the arguments are valid for the call, and go on unchanged.
+    unsafe {
+        let Some(state) = DEVICES.of(device) else { return UNKNOWN_HANDLE };
+        let ended = Ended::take(&state, |capture| capture.pool == pool);
+        let result = call_down!(state.replay.as_ref().and_then(|replay| replay.next.reset_pool), device, pool, flags);
+        ended.destroy(&state);
+        result
+    }
+}
+
 pub unsafe extern "system-unwind" fn create_pool(
     device: vk::Device,
     info: *const vk::CommandPoolCreateInfo,

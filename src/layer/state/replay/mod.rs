@@ -1,7 +1,7 @@
 //! `spirvet run --replay`: the copies that are on their way from the device.
 //!
 //! A *capture* is a buffer of ours, and an event that the device sets once it has filled that. It lives until its
-//! command buffer is begun again or freed, since each submission fills it anew.
+//! command buffer is reset or freed, since each submission fills it anew.
 //!
 //! **Invariants.** Nothing here waits for the device. A capture is read under the lock that every submission takes
 //! first, and is given up if it is submitted again before that, so no resubmission overwrites what is being read. A

@@ -44,6 +44,7 @@ pub struct Bindings {
     way: String,
     pub layout: vk::PipelineLayout,
     pub set_layout: vk::DescriptorSetLayout,
+    number: u32,
     set: vk::DescriptorSet,
     kinds: Vec<Type>,
     ranges: Vec<vk::DescriptorBufferInfo>,
@@ -101,8 +102,12 @@ impl Bindings {
             _ if way.starts_with("push") => gpu.set_layout_of(&shape, Flags::PUSH_DESCRIPTOR_KHR, Each::empty()),
             _ => gpu.set_layout_of(&shape, Flags::empty(), Each::empty()),
         };
-        let (layout, set, template) = (gpu.layout_of(&[set_layout]), Default::default(), Default::default());
-        let mut made = Self { way: way.into(), layout, set_layout, set, kinds, ranges, offsets, addresses, template };
+        let number = words.numbers("set", "0")[0];
+        let earlier = (0..number).map(|_| gpu.set_layout_of(&[], Flags::empty(), Each::empty()));
+        let layout = gpu.layout_of(&Vec::from_iter(earlier.chain([set_layout])));
+        let (set, template) = Default::default();
+        let mut made =
+            Self { way: way.into(), layout, set_layout, number, set, kinds, ranges, offsets, addresses, template };
         if way.contains("template") {
             made.template = made.create_template(gpu);
         }
@@ -124,7 +129,7 @@ impl Bindings {
         let kind = vk::DescriptorUpdateTemplateType::from_raw(self.way.starts_with("push").into());
         let info = vk::DescriptorUpdateTemplateCreateInfo::default().descriptor_update_entries(&entries);
         let info = info.template_type(kind).descriptor_set_layout(self.set_layout);
-        let info = info.pipeline_bind_point(Point::COMPUTE).pipeline_layout(self.layout);
+        let info = info.pipeline_bind_point(Point::COMPUTE).pipeline_layout(self.layout).set(self.number);
         let template = unsafe { gpu.device.create_descriptor_update_template(&info, None).unwrap() };
         gpu.later(move |gpu| unsafe { gpu.device.destroy_descriptor_update_template(template, None) });
         template
@@ -198,7 +203,7 @@ impl Bindings {
         let newer = khr::maintenance6::Device::new(&gpu.instance, &gpu.device).fp().clone();
         let (layout, sets, writes, spread) =
             (self.layout, [self.set], self.writes(self.set, &self.ranges), self.spread());
-        let data = spread.as_ptr().cast();
+        let (data, number) = (spread.as_ptr().cast(), self.number);
         unsafe {
             match self.way.as_str() {
                 "address" => {
@@ -206,26 +211,28 @@ impl Bindings {
                 }
                 "push" => writes
                     .chunks(1)
-                    .for_each(|it| older.cmd_push_descriptor_set(commands, Point::COMPUTE, layout, 0, it)),
+                    .for_each(|it| older.cmd_push_descriptor_set(commands, Point::COMPUTE, layout, number, it)),
                 "push2" => {
                     let info = vk::PushDescriptorSetInfoKHR::default().stage_flags(STAGES).layout(layout);
-                    (newer.cmd_push_descriptor_set2_khr)(commands, &info.descriptor_writes(&writes))
+                    (newer.cmd_push_descriptor_set2_khr)(commands, &info.set(number).descriptor_writes(&writes))
                 }
                 "push-template" => {
-                    older.cmd_push_descriptor_set_with_template(commands, self.template, layout, 0, data)
+                    older.cmd_push_descriptor_set_with_template(commands, self.template, layout, number, data)
                 }
                 "push-template2" => {
                     let info = vk::PushDescriptorSetWithTemplateInfoKHR { layout, p_data: data, ..Default::default() };
                     (newer.cmd_push_descriptor_set_with_template2_khr)(
                         commands,
-                        &info.descriptor_update_template(self.template),
+                        &info.set(number).descriptor_update_template(self.template),
                     )
                 }
                 "bind2" => {
                     let info = vk::BindDescriptorSetsInfoKHR::default().stage_flags(STAGES).layout(layout);
-                    (newer.cmd_bind_descriptor_sets2_khr)(commands, &info.descriptor_sets(&sets))
+                    (newer.cmd_bind_descriptor_sets2_khr)(commands, &info.first_set(number).descriptor_sets(&sets))
                 }
-                _ => gpu.device.cmd_bind_descriptor_sets(commands, Point::COMPUTE, layout, 0, &sets, &self.offsets),
+                _ => {
+                    gpu.device.cmd_bind_descriptor_sets(commands, Point::COMPUTE, layout, number, &sets, &self.offsets)
+                }
             }
         }
         if self.way == "late" {

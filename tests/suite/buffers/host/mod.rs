@@ -9,11 +9,14 @@
 //! | `uniform=1` | This binding is a uniform buffer. |
 //! | `image=8,4` | The binding after the ranges is a view of this size, of an image's second level. |
 //! | `way=write` | How the ranges are bound; see `binding`. |
-//! | `with=robust` | More words for `Gpu::open`. |
+//! | `set=2` | The number of the set. Those before it are empty. |
+//! | `chain=wide` | The buffers have the wider usage flags, or with `external` may be shared. |
+//! | `with=robust` | More words for `Gpu::open`. With `objects`, a shader object takes the pipeline's place. |
 //! | `robustness=off` | The pipeline's own, or with `stage-robustness` its stage's. |
 //! | `push=7,8` | One launch for each of these values of the first push constant. |
 //! | `groups=2,1,1` | Each launch's counts. |
 //! | `launch=direct` | Or `indirect`, `rays` or `rays2`, whose counts a command puts in a buffer. |
+//! | `barriers=none` | No barrier follows a launch. |
 //! | `plot=once` | How it is all recorded and submitted; see `plots`. |
 
 mod binding;
@@ -22,14 +25,14 @@ mod words;
 
 use std::ffi::CString;
 
-use ash::khr;
 use ash::vk::{self, BufferUsageFlags as Usage, PipelineBindPoint as Point};
+use ash::{ext, khr};
 use binding::Bindings;
 use words::Words;
 
 use super::Script;
 use crate::support::process::{App, Finish, isolated};
-use crate::support::shaders::{empty_raygen, glsl_source, glslang};
+use crate::support::shaders::{Code, empty_raygen, glsl_source, glslang};
 use crate::support::vulkan::{Buffer, Gpu, PLAIN, Stage};
 
 pub const TEST: &str = "buffers::host::the_host_prints_a_hash_of_what_its_shader_leaves";
@@ -39,26 +42,51 @@ pub const RESULTS: &str = "results: ";
 struct Host<'a> {
     gpu: &'a Gpu,
     words: Words<'a>,
-    /// `a`, `b`, `c` and `d`.
+    /// `a`, `b`, `c`, and `d` if a range is in it.
     buffers: Vec<Buffer>,
     bindings: Bindings,
     pipeline: vk::Pipeline,
+    object: Option<vk::ShaderEXT>,
 }
 
-/// No buffer is the source of a copy, unless the layer makes it one.
+/// It is no source of a copy, unless the layer makes it one.
+fn buffer(gpu: &Gpu, words: Words, (memory, offset): (vk::DeviceMemory, u64)) -> Buffer {
+    let usage = Usage::STORAGE_BUFFER | Usage::UNIFORM_BUFFER | Usage::SHADER_DEVICE_ADDRESS;
+    let wide = vk::BufferUsageFlags2KHR::from_raw(usage.as_raw().into());
+    let mut wide = vk::BufferUsageFlags2CreateInfoKHR::default().usage(wide);
+    let mut external =
+        vk::ExternalMemoryBufferCreateInfo::default().handle_types(vk::ExternalMemoryHandleTypeFlags::OPAQUE_FD);
+    let info = vk::BufferCreateInfo::default().size(words.size());
+    let info = match words.get("chain") {
+        None => info.usage(usage),
+        Some("wide") => info.push_next(&mut wide),
+        Some(_) => info.usage(usage).push_next(&mut external),
+    };
+    unsafe {
+        let handle = gpu.device.create_buffer(&info, None).unwrap();
+        gpu.later(move |gpu| gpu.device.destroy_buffer(handle, None));
+        let place = vk::BindBufferMemoryInfo::default().buffer(handle).memory(memory).memory_offset(offset);
+        // Each of the two calls has its turn.
+        match offset {
+            0 => gpu.device.bind_buffer_memory(handle, memory, 0).unwrap(),
+            _ => gpu.device.bind_buffer_memory2(&[place]).unwrap(),
+        }
+        let address = gpu.device.get_buffer_device_address(&vk::BufferDeviceAddressInfo::default().buffer(handle));
+        Buffer { handle, memory, address }
+    }
+}
+
 fn buffers(gpu: &Gpu, words: Words) -> Vec<Buffer> {
-    let (size, usage) = (words.size(), Usage::STORAGE_BUFFER | Usage::UNIFORM_BUFFER);
+    let size = words.size();
     // A short overrun through an address stays in the memory.
     let memories = [(); 3].map(|()| gpu.memory(size + 4096));
     let places = [(memories[0], 0), (memories[1], 0), (memories[2], 0), (memories[0], 256)];
-    let buffers = Vec::from_iter(places.map(|(memory, offset)| gpu.buffer_in(memory, offset, size, usage)));
+    let places = &places[..if words.or("ranges", "").contains('d') { 4 } else { 3 }];
+    let buffers = Vec::from_iter(places.iter().map(|&place| buffer(gpu, words, place)));
     for (seed, (buffer, letter)) in (1..).zip(buffers.iter().zip(["a", "b", "c"])) {
         let noise = (0u32..).map(|nth| (nth + seed * 1000).wrapping_pow(2).wrapping_mul(0x9e37_79b9) >> 24);
         let all = Vec::from_iter(words.numbers(letter, "").into_iter().chain(noise).take(size as usize / 4 + 64));
         gpu.mapped(buffer, all.len() * 4, |bytes| bytes.copy_from_slice(bytemuck::cast_slice(&all)));
-    }
-    for handle in buffers.iter().map(|buffer| buffer.handle) {
-        gpu.later(move |gpu| unsafe { gpu.device.destroy_buffer(handle, None) });
     }
     words.get("name").into_iter().for_each(|name| gpu.name(buffers[0].handle, &CString::new(name).unwrap()));
     buffers
@@ -70,13 +98,27 @@ fn robustness(word: &str) -> vk::PipelineRobustnessCreateInfoEXT<'static> {
     vk::PipelineRobustnessCreateInfoEXT::default().storage_buffers(behavior)
 }
 
+fn compile(source: &str) -> Code {
+    glslang("--target-env vulkan1.2 -g", &[("kernel.comp", &glsl_source(source))])
+}
+
+fn object(gpu: &Gpu, source: &str, set_layout: vk::DescriptorSetLayout) -> vk::ShaderEXT {
+    let (code, sets, stage) = (compile(source), [set_layout], vk::ShaderStageFlags::COMPUTE);
+    let pushed = [vk::PushConstantRange { stage_flags: stage, offset: 0, size: 32 }];
+    let info = vk::ShaderCreateInfoEXT::default().stage(stage).code_type(vk::ShaderCodeTypeEXT::SPIRV).name(c"main");
+    let info = info.code(bytemuck::cast_slice(&code)).set_layouts(&sets).push_constant_ranges(&pushed);
+    let functions = ext::shader_object::Device::new(&gpu.instance, &gpu.device);
+    let shader = unsafe { functions.create_shaders(&[info], None).unwrap()[0] };
+    gpu.later(move |_| unsafe { functions.destroy_shader(shader, None) });
+    shader
+}
+
 fn pipeline(gpu: &Gpu, words: Words, source: &str, layout: vk::PipelineLayout) -> vk::Pipeline {
     if words.or("launch", "").starts_with("rays") {
         return gpu.ray_pipeline(Stage::compute(empty_raygen()), false);
     }
-    let code = glslang("--target-env vulkan1.2 -g", &[("kernel.comp", &glsl_source(source))]);
     let [mut of_pipeline, mut of_stage] = ["robustness", "stage-robustness"].map(|key| words.get(key).map(robustness));
-    let pipeline = gpu.with_stages(&[Stage::compute(code)], |stages| {
+    let pipeline = gpu.with_stages(&[Stage::compute(compile(source))], |stages| {
         let stage = of_stage.iter_mut().fold(stages[0], |stage, next| stage.push_next(next));
         let info = gpu.compute_info(stage, PLAIN).layout(layout);
         let info = of_pipeline.iter_mut().fold(info, |info, next| info.push_next(next));
@@ -128,7 +170,13 @@ impl Host<'_> {
         if launch.starts_with("rays") {
             return self.trace(commands, bytes);
         }
-        unsafe { device.cmd_bind_pipeline(commands, Point::COMPUTE, self.pipeline) };
+        match self.object {
+            None => unsafe { device.cmd_bind_pipeline(commands, Point::COMPUTE, self.pipeline) },
+            Some(shader) => unsafe {
+                let functions = ext::shader_object::Device::new(&self.gpu.instance, device);
+                functions.cmd_bind_shaders(commands, &[vk::ShaderStageFlags::COMPUTE], &[shader])
+            },
+        }
         self.bindings.bind(self.gpu, commands);
         for value in self.words.numbers("push", "0") {
             self.push(commands, 0, &value.to_ne_bytes());
@@ -136,7 +184,7 @@ impl Host<'_> {
                 "direct" => unsafe { device.cmd_dispatch(commands, counts[0], counts[1], counts[2]) },
                 _ => unsafe { device.cmd_dispatch_indirect(commands, self.arguments(commands, bytes).handle, 16) },
             }
-            self.barrier(commands);
+            self.words.get("barriers").is_none().then(|| self.barrier(commands));
         }
     }
 
@@ -154,7 +202,9 @@ fn main(script: &str) {
     let gpu = Gpu::open(&format!("quiet addresses {rays} {more} {}", binding::needs(words)));
     let buffers = buffers(&gpu, words);
     let bindings = Bindings::new(&gpu, words, &buffers);
-    let host = Host { pipeline: pipeline(&gpu, words, source, bindings.layout), gpu: &gpu, words, buffers, bindings };
+    let object = more.contains("objects").then(|| object(&gpu, source, bindings.set_layout));
+    let pipeline = if object.is_some() { Default::default() } else { pipeline(&gpu, words, source, bindings.layout) };
+    let host = Host { gpu: &gpu, words, buffers, bindings, pipeline, object };
     host.play();
     let read = |buffer| gpu.mapped(buffer, words.size() as usize, |bytes| bytes.to_vec());
     let hash = xxhash_rust::xxh3::xxh3_64(&host.buffers[..3].iter().flat_map(read).collect::<Vec<u8>>());

@@ -128,16 +128,6 @@ impl Host<'_> {
         })]);
     }
 
-    /// Binds a descriptor buffer, which takes the usage that the buffer was created with.
-    fn with_descriptor_buffer(&self, commands: vk::CommandBuffer) {
-        let usage = vk::BufferUsageFlags::RESOURCE_DESCRIPTOR_BUFFER_EXT | vk::BufferUsageFlags::SHADER_DEVICE_ADDRESS;
-        let info = vk::DescriptorBufferBindingInfoEXT::default().address(self.gpu.buffer(1024, usage).address);
-        let functions = ext::descriptor_buffer::Device::new(&self.gpu.instance, &self.gpu.device);
-        self.fill(commands, Use::empty(), |commands| unsafe {
-            functions.cmd_bind_descriptor_buffers(commands, &[info.usage(usage)])
-        });
-    }
-
     /// Threads allocate, write, bind and dispatch, each time with new values. Nothing is submitted.
     fn without_growth(&self) {
         let (gpu, pause) = (self.gpu, Barrier::new(THREADS + 1));
@@ -186,6 +176,21 @@ impl Host<'_> {
                 (0..ROUNDS).for_each(|_| self.execute(&[commands]));
             }
             "simultaneous" => self.execute(&[self.recorded(commands, Use::SIMULTANEOUS_USE); ROUNDS]),
+            "simultaneous2" => unsafe {
+                let one = vk::CommandBufferSubmitInfo::default()
+                    .command_buffer(self.recorded(commands, Use::SIMULTANEOUS_USE));
+                let all = [one; ROUNDS];
+                let infos = [vk::SubmitInfo2::default().command_buffer_infos(&all)];
+                device.queue_submit2(device.get_device_queue(0, 0), &infos, Default::default()).unwrap();
+            },
+            "simultaneous-in-turn" => {
+                self.recorded(commands, Use::SIMULTANEOUS_USE);
+                (0..ROUNDS).for_each(|_| self.execute(&[commands]));
+            }
+            "simultaneous-secondary" => {
+                let inner = [self.recorded(fresh(Level::SECONDARY), Use::SIMULTANEOUS_USE); ROUNDS];
+                self.execute(&[self.fill(commands, plain, |it| unsafe { device.cmd_execute_commands(it, &inner) })]);
+            }
             "secondary" => {
                 let inner = [(); ROUNDS].map(|()| self.recorded(fresh(Level::SECONDARY), plain));
                 self.execute(&[self.fill(commands, plain, |it| unsafe { device.cmd_execute_commands(it, &inner) })]);
@@ -212,7 +217,6 @@ impl Host<'_> {
             "threads" => self.in_threads(),
             "destroy-early" => self.with_buffer_destroyed_early(commands),
             "condition" => self.under_condition(commands),
-            "descriptor-buffer" => self.with_descriptor_buffer(commands),
             "rounds" => self.without_growth(),
             plot => panic!("no plot is `{plot}`"),
         }
