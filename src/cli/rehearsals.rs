@@ -16,7 +16,7 @@ use crate::text::counted;
 #[group(id = "rehearsal")]
 #[command(next_help_heading = "Rehearsal")]
 pub struct Options {
-    /// Do not run workgroups on the CPU to find races, broken barriers and subgroup assumptions, nor look for varying and unset values
+    /// Do not run workgroups on the CPU, check the ranges and offsets of buffers, or look for varying and unset values
     #[arg(long)]
     pub no_rehearsal: bool,
     /// Suppose a device with subgroups of this size

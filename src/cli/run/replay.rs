@@ -16,7 +16,7 @@ pub struct Options {
     /// Replay only shaders with this text in a name, or at the start of their hash (repeatable)
     #[arg(long, value_name = "TEXT", requires = "replay", value_parser = clap::builder::NonEmptyStringValueParser::new())]
     replay_shader: Vec<String>,
-    /// Replay this many distinct dispatches of each pipeline
+    /// Replay each pipeline's first N dispatches, and its first N distinct ones
     #[arg(long, value_name = "N", default_value_t = DEFAULT_COUNT, requires = "replay", value_parser = clap::value_parser!(u16).range(1..=1024))]
     replay_count: u16,
     /// Copy at most this many MiB for one dispatch
@@ -68,17 +68,17 @@ pub fn notes(orders: &ReplayOrders, counters: Counters, replayed: usize, agreeme
     }
     let [dispatch, run] = [orders.dispatch_bytes >> 20, orders.run_bytes >> 20];
     let reasons = [
-        (PassedOver::DispatchSize, format!("some of their buffers are past the {dispatch} MiB of --replay-size")),
+        (PassedOver::DispatchSize, format!("some buffers are past the {dispatch} MiB of --replay-size")),
         (PassedOver::RunSize, format!("the run has reached the {run} MiB of --replay-total")),
-        (PassedOver::CommandBuffer, "they are in a render pass, under a condition, in a protected command buffer, or in a secondary one for simultaneous use".into()),
-        (PassedOver::Resubmitted, "they were submitted again before their copies had arrived".into()),
-        (PassedOver::Buffer, "some of their buffers are sparse, protected or shared with another process".into()),
+        (PassedOver::CommandBuffer, "no copy can go in a render pass, under a condition, in a protected command buffer, or in a secondary one for simultaneous use".into()),
+        (PassedOver::Resubmitted, "the commands were submitted again before the copy had arrived".into()),
+        (PassedOver::Buffer, "some buffers are sparse, protected or shared with another process".into()),
         (PassedOver::Device, "the device has no events, or no room for more copies".into()),
         (PassedOver::LaterCounts, "only a pipeline's first indirect launches have their counts read".into()),
     ];
     let lost = counters.read(Counter::CopiesRecorded).saturating_sub(counters.read(Counter::CopiesSettled));
     let counts = reasons.into_iter().map(|(reason, words)| (counters.passed_over(reason), words));
-    for (count, reason) in counts.chain([(lost, "they never ran, or their process ended first".into())]) {
+    for (count, reason) in counts.chain([(lost, "the commands never ran, or the process ended first".into())]) {
         notes.extend((count > 0).then(|| format!("{} not replayed whole, because {reason}", were(count))));
     }
     if orders.verifies {

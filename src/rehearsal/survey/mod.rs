@@ -30,6 +30,8 @@ pub enum Gap {
     Unfollowed,
     /// A guess decides their address, or whether they run.
     Guessed,
+    /// The launch takes its counts from a buffer, so only its first workgroup ran.
+    UnknownCounts,
     /// They seem to race, but atomics may order them.
     HandedOver,
     /// A replay ran only some workgroups.
@@ -158,7 +160,7 @@ impl<'r> Surveyor<'r> {
         let mut gaps = std::mem::take(&mut buffers.gaps);
         let mut witnesses = std::mem::take(&mut buffers.witnesses);
         gaps.extend((is_replay && !workgroups.were_all()).then_some(Gap::Sampled));
-        gaps.extend(self.dispatch.filter(|dispatch| dispatch.counts.is_none()).map(|_| Gap::Guessed));
+        gaps.extend(self.dispatch.filter(|dispatch| dispatch.counts.is_none()).map(|_| Gap::UnknownCounts));
         let is_race = |witness: &Witness| matches!(witness.fault, Fault::BufferRace { .. });
         if self.rehearsal.source.may_hand_over_buffers && witnesses.iter().any(is_race) {
             witnesses.retain(|witness| !is_race(witness));

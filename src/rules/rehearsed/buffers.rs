@@ -78,6 +78,11 @@ impl<'r> Surveys<'r> {
                     "guessed access",
                     "`spirvet run --replay` copies the buffers, and checks those accesses too.",
                 ),
+                Gap::UnknownCounts => (
+                    "without --replay, only the first workgroup of an indirect launch is held to its buffers",
+                    "unknown counts",
+                    "`spirvet run --replay` reads the counts of an indirect dispatch from the device.",
+                ),
                 Gap::HandedOver => (
                     "atomics may order some accesses to buffers, so their races are not judged",
                     "handed over",
