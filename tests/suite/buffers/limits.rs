@@ -31,8 +31,7 @@ fn a_shader_is_picked_by_a_name_or_by_its_hash() {
 #[test]
 fn the_smallest_buffers_of_a_large_launch_are_still_copied() {
     let script = script("size=1048576 ranges=a:0:64,b:0:64,c:0:all push=16");
-    let passed_over =
-        "1 launch was not replayed whole, because some of their buffers are past the 1 MiB of --replay-size";
+    let passed_over = "1 launch was not replayed whole, because some buffers are past the 1 MiB of --replay-size";
     assert_has(&script.report("--replay --replay-size 1"), &[OVERRUN, passed_over, "on 1 KiB"]);
     let whole = script.report("--replay --replay-size 2");
     assert_has(&whole, &[OVERRUN, "on 2 MiB"]);
@@ -51,7 +50,7 @@ fn a_run_stops_copying_at_its_total() {
 
 #[test]
 fn a_launch_that_is_not_copied_keeps_the_findings_of_its_ranges() {
-    for (words, reason) in [("plot=unsubmitted", "they never ran"), ("plot=simultaneous", "submitted again")] {
+    for (words, reason) in [("plot=unsubmitted", "the commands never ran"), ("plot=simultaneous", "submitted again")] {
         let report = Script::new(words, "a[id + 9] = 1;").report("--replay");
         assert_has(
             &report,

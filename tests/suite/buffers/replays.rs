@@ -13,7 +13,7 @@ fn a_bound_in_a_uniform_buffer_is_read() {
     assert_has(&script(17).report("--replay"), &[OVERRUN, "writes `a[16]`", "a replayed launch", "replayed 1 launch"]);
     assert_clean(&script(16).report("--replay"));
     let guessed = script(17).report("");
-    assert_has(&guessed, &[NOT_CHECKED]);
+    assert_has(&guessed, &[NOT_CHECKED, "only the first workgroup of an indirect launch"]);
     assert_lacks(&guessed, OVERRUN);
 }
 
@@ -56,6 +56,14 @@ fn contents_are_found_behind_addresses_and_aliases() {
     };
     assert_has(&aliased(16).report("--replay"), &[OVERRUN, "writes `c[16]`"]);
     assert_clean(&aliased(15).report("--replay"));
+}
+
+#[test]
+fn data_that_leads_past_an_address_is_an_overrun() {
+    let report =
+        |index, body| Script::through_addresses(&format!("ranges=a:0:4,b:0:4 a={index}"), body).report("--replay");
+    assert_has(&report(256, "if (id == 0) b.w[a.w[0]] = 1;"), &[OVERRUN]);
+    assert_clean(&report(255, "if (id == 0) b.w[a.w[0]] = 1;"));
 }
 
 #[test]

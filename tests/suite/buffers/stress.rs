@@ -72,7 +72,7 @@ fn command_buffers_are_reset_and_freed() {
     for words in ["reset", "reset-pool", "free"] {
         assert_harmless(
             plot(words),
-            &["3 agree, 0 differ", "3 launches were not replayed whole, because they never ran"],
+            &["3 agree, 0 differ", "3 launches were not replayed whole, because the commands never ran"],
         );
     }
 }
@@ -104,6 +104,6 @@ fn what_was_copied_before_a_process_is_killed_is_replayed() {
     let report = script.under_run("--replay").finish().stderr;
     assert_has(
         &report,
-        &[OVERRUN, "SIGKILL", "replayed 1 launch", "1 launch was not replayed whole, because they never ran"],
+        &[OVERRUN, "SIGKILL", "replayed 1 launch", "1 launch was not replayed whole, because the commands never ran"],
     );
 }

@@ -61,12 +61,12 @@ pub fn order(replay: &Replay, candidate: Candidate, scene: impl Fn() -> Scene<'s
         plan.add_regions(bound, replay.orders.dispatch_bytes);
     }
     let is_usable = recording.rehearsed.as_ref().is_some_and(|state| state.takes_copies());
+    // Launches that only have their counts read are many, and must leave room for the others.
+    let room = if is_chosen { MAX_CAPTURES } else { MAX_CAPTURES / 2 };
     let obstacle = match () {
         () if plan.copies.is_empty() => None,
         () if is_in_render_pass || !is_usable => Some(PassedOver::CommandBuffer),
-        () if replay.memory_types.is_empty() || replay.captures.lock().live.len() >= MAX_CAPTURES => {
-            Some(PassedOver::Device)
-        }
+        () if replay.memory_types.is_empty() || replay.captures.lock().live.len() >= room => Some(PassedOver::Device),
         () => (!counters.reserve_copied(plan.bytes, replay.orders.run_bytes)).then_some(PassedOver::RunSize),
     };
     if let Some(reason) = obstacle.or(plan.left_out.first().copied()) {

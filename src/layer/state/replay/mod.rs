@@ -26,7 +26,7 @@ use crate::report::Context;
 use crate::rules::launches::indirect::Counted;
 
 /// A device allows only so many allocations, and the application needs most of them.
-pub const MAX_CAPTURES: usize = 256;
+pub const MAX_CAPTURES: usize = 512;
 
 /// A launch whose copies are wanted.
 pub struct Order {

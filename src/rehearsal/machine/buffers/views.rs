@@ -1,6 +1,6 @@
 //! Which range an access goes to, and where in it.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use crate::program::{BufferKind, DESCRIPTOR_STRIDE, Memory, Place};
 use crate::rehearsal::inputs::Inputs;
@@ -40,12 +40,20 @@ pub struct Views {
     descriptors: Vec<BTreeMap<u32, u32>>,
     /// For each region, the number that the launch gives it.
     pub regions: Vec<u32>,
-    /// The push constants, read as addresses. Empty in a replay, where an address may come from anywhere.
+    /// The push constants, read as addresses. Empty in a replay in which an address may also come from a buffer.
     pushed: Vec<u64>,
 }
 
 fn wide([low, high]: [u32; 2]) -> u64 {
     u64::from(low) | u64::from(high) << 32
+}
+
+/// Whether some word of the contents could be the high half of an address near one of the ranges.
+fn may_hold_addresses(resources: &Resources) -> bool {
+    let words = || resources.contents.iter().flat_map(|contents| contents.bytes.as_chunks().0);
+    let highs = BTreeSet::from_iter(resources.ranges.iter().filter_map(|range| Some(range.address?[1])));
+    // A pointer into a range, and what is near that, may lie past the next multiple of 4 GiB.
+    highs.into_iter().any(|high| words().any(|&word| u32::from_le_bytes(word).abs_diff(high) <= 2))
 }
 
 impl Views {
@@ -65,7 +73,7 @@ impl Views {
             let own = slots.range([set, binding, 0]..=[set, binding, u32::MAX]);
             views.descriptors.push(own.map(|(slot, &view)| (slot[2], view)).collect());
         }
-        if let Some(dispatch) = inputs.dispatch.filter(|dispatch| !dispatch.is_replay()) {
+        if let Some(dispatch) = inputs.dispatch.filter(|_| !resources.is_some_and(may_hold_addresses)) {
             views.pushed = dispatch.push_constants.windows(2).filter_map(|it| Some(wide([it[0]?, it[1]?]))).collect();
         }
         views
@@ -148,5 +156,28 @@ impl Views {
                 Part { view: start.map(|_| view), group, offsets }
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::rehearsal::{BoundRange, Contents};
+
+    #[test]
+    fn contents_may_hold_an_address_if_a_word_is_near_a_high_half() {
+        let (address, robustness) = (Some([0x1000, 0x7f00]), Robustness::None);
+        let range = BoundRange { descriptor: None, address, region: 0, start: 0, bytes: 8, robustness, name: None };
+        let with = |words: [u32; 2]| {
+            let contents =
+                Contents { region: 0, file: String::new(), bytes: words.map(u32::to_le_bytes).concat().into() };
+            may_hold_addresses(&Resources {
+                ranges: vec![range.clone()],
+                contents: vec![contents],
+                ..Default::default()
+            })
+        };
+        assert!(with([0x9000, 0x7f00]) && with([0, 0x7f01]) && with([0x7eff, 0]));
+        assert!(!with([0x1000, 0x7f03]) && !with([0, 0]));
     }
 }
