@@ -57,9 +57,13 @@ compare() {
 compare vkcube xvfb-run -a vkcube --c 60
 compare glmark2 env MESA_LOADER_DRIVER_OVERRIDE=zink GALLIUM_DRIVER=zink LIBGL_ALWAYS_SOFTWARE=1 \
     xvfb-run -a glmark2 --validate
-compare ffmpeg ffmpeg -v error -init_hw_device vulkan -f lavfi -i testsrc=size=320x240:rate=5:duration=1 \
-    -vf format=yuv420p,hwupload,libplacebo=w=640:h=480:upscaler=ewa_lanczos:dithering=none,hwdownload,format=yuv420p \
-    -f framemd5 -
+filtered() {
+    compare "$1" ffmpeg -v error -init_hw_device vulkan -f lavfi -i testsrc=size=320x240:rate=5:duration=1 \
+        -vf "format=yuv420p,hwupload,$2,hwdownload,format=yuv420p" -f framemd5 -
+}
+filtered ffmpeg libplacebo=w=640:h=480:upscaler=ewa_lanczos:dithering=none
+# That filter binds only images, and this one has a buffer to replay.
+filtered ffmpeg-blur gblur_vulkan
 compare ncnn target/apps/bin/python scripts/real_apps.py ncnn
 compare taichi target/apps/bin/python scripts/real_apps.py taichi
 compare wgpu env WGPU_BACKEND_TYPE=Vulkan target/apps/bin/python scripts/real_apps.py wgpu
