@@ -8,6 +8,8 @@
 mod descriptors;
 #[path = "overhead/growth.rs"]
 mod growth;
+#[path = "overhead/replays.rs"]
+mod replays;
 #[allow(dead_code, reason = "the tests use the rest")]
 #[path = "../tests/suite/support/mod.rs"]
 mod support;
@@ -225,6 +227,7 @@ fn measure(job: &[&str]) -> Vec<f64> {
             recording(job, threads.parse().unwrap(), buffers.parse().unwrap())
         }
         ["descriptors", frames] => descriptors::measure(frames.parse().unwrap()),
+        ["kernel", nth] => replays::measure(nth.parse().unwrap()),
         ["version"] => khronos_version().map(f64::from).into(),
         ["compile", folder, list] => compile(folder, list),
         ["scale", shape, scale] => at_scale(shape, scale.parse().unwrap()),
@@ -412,6 +415,9 @@ fn main() {
                 report_recording();
                 report_pushes();
                 descriptors::report();
+            }
+            if is_wanted("replay") {
+                replays::report();
             }
             if is_wanted("scale") {
                 report_scale();

@@ -15,19 +15,27 @@ const KERNEL: &str = "layout(local_size_x = 64) in;
     layout(binding = 0) readonly buffer In { uint from[]; }; layout(binding = 1) writeonly buffer Out { uint to[]; };
     void main() { to[gl_GlobalInvocationID.x] = from[gl_GlobalInvocationID.x]; }";
 
-/// Seconds for each round, and the bytes that the heap grows by over all frames but the first few.
+/// One that fits the pipeline layout of [`Gpu`].
+pub fn set_layout(gpu: &Gpu) -> vk::DescriptorSetLayout {
+    let binding = vk::DescriptorSetLayoutBinding::default().descriptor_type(Type::STORAGE_BUFFER).descriptor_count(1);
+    let bindings = Vec::from_iter((0..BINDINGS).map(|it| binding.binding(it).stage_flags(vk::ShaderStageFlags::ALL)));
+    let info = vk::DescriptorSetLayoutCreateInfo::default().bindings(&bindings);
+    unsafe { gpu.device.create_descriptor_set_layout(&info, None) }.unwrap()
+}
+
+pub fn pool_for(gpu: &Gpu, sets: u32) -> vk::DescriptorPool {
+    let sizes = [vk::DescriptorPoolSize { ty: Type::STORAGE_BUFFER, descriptor_count: BINDINGS * sets }];
+    let info = vk::DescriptorPoolCreateInfo::default().max_sets(sets).pool_sizes(&sizes);
+    unsafe { gpu.device.create_descriptor_pool(&info, None) }.unwrap()
+}
+
+/// Seconds for each round, and the bytes that the heap grows by.
 pub fn measure(frames: u32) -> Vec<f64> {
     let gpu = &*Box::leak(Box::new(Gpu::open("addresses")));
     let device = &gpu.device;
     let pipeline = gpu.compute(Stage::compute(glsl("comp", KERNEL)), PLAIN);
     let buffer = gpu.buffer(RANGE * u64::from(ROUNDS_PER_FRAME + 1), vk::BufferUsageFlags::STORAGE_BUFFER).handle;
-    let binding = vk::DescriptorSetLayoutBinding::default().descriptor_type(Type::STORAGE_BUFFER).descriptor_count(1);
-    let bindings = Vec::from_iter((0..BINDINGS).map(|it| binding.binding(it).stage_flags(vk::ShaderStageFlags::ALL)));
-    let layout = vk::DescriptorSetLayoutCreateInfo::default().bindings(&bindings);
-    let layouts = [unsafe { device.create_descriptor_set_layout(&layout, None) }.unwrap(); ROUNDS_PER_FRAME as usize];
-    let sizes = [vk::DescriptorPoolSize { ty: Type::STORAGE_BUFFER, descriptor_count: BINDINGS * ROUNDS_PER_FRAME }];
-    let pool = vk::DescriptorPoolCreateInfo::default().max_sets(ROUNDS_PER_FRAME).pool_sizes(&sizes);
-    let pool = unsafe { device.create_descriptor_pool(&pool, None) }.unwrap();
+    let (layouts, pool) = ([set_layout(gpu); ROUNDS_PER_FRAME as usize], pool_for(gpu, ROUNDS_PER_FRAME));
     let commands = gpu.commands();
     let round = |(nth, &set): (u64, &vk::DescriptorSet)| unsafe {
         let ranges = [nth, nth + 1].map(|nth| [vk::DescriptorBufferInfo { buffer, offset: nth * RANGE, range: RANGE }]);
@@ -45,7 +53,8 @@ pub fn measure(frames: u32) -> Vec<f64> {
         let sets = device.allocate_descriptor_sets(&wanted).unwrap();
         seconds(|| (0..).zip(&sets).for_each(round))
     };
-    let _: f64 = (0..5).map(frame).sum();
+    // The table of sets doubles once, when enough handles have come and gone.
+    let _: f64 = (0..frames / 5).map(frame).sum();
     let heap = heap_in_use();
     let time: f64 = (0..frames).map(frame).sum();
     assert!(gpu.ear.take().is_empty());
