@@ -110,7 +110,7 @@ pub fn run(mut options: Options) -> Status {
     plan.finish(&mut outcome);
     outcome.notes.extend(rehearsals::tally(tally.stages.iter().copied()));
     outcome.notes.extend(tally.notes.iter().cloned());
-    let lacks_dispatches = saved.is_some() && !rehearses && tally.launches > 0;
+    let lacks_dispatches = saved.is_some() && !rehearses;
     outcome.notes.extend(lacks_dispatches.then(|| "with --no-rehearsal, no dispatch is saved".into()));
     if let Some(note) = saved.map(Saved::finish) {
         outcome.is_incomplete |= note.is_err();
