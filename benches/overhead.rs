@@ -261,7 +261,6 @@ fn output(job: &[&str], layer: &str) -> String {
         .envs(if layer == KHRONOS { newest_khronos() } else { Vec::new() })
         .env("SPIRVET_TARGETS", targets)
         .env("VK_KHRONOS_VALIDATION_CHECK_SHADERS_CACHING", "false")
-        .env("XDG_CACHE_HOME", "/nonexistent")
         .succeeds()
         .stdout
 }

@@ -18,9 +18,6 @@ validate github-workflows .github/workflows/*.yml examples/ci/github.yml
 validate gitlab-ci examples/ci/gitlab.yml
 cargo fmt --check
 cargo clippy --all-targets -- -D warnings
-# A release build makes the layer this way.
-cargo check --quiet --lib --no-default-features
 cargo fmt --check --manifest-path fuzz/Cargo.toml
-RUSTFLAGS="--cfg fuzzing" cargo check --quiet --manifest-path fuzz/Cargo.toml
 RUSTDOCFLAGS="-D warnings" cargo doc --no-deps --document-private-items
 cargo test

@@ -13,7 +13,7 @@ fn a_bound_in_a_uniform_buffer_is_read() {
     assert_has(&script(17).report("--replay"), &[OVERRUN, "writes `a[16]`", "a replayed launch", "replayed 1 launch"]);
     assert_clean(&script(16).report("--replay"));
     let guessed = script(17).report("");
-    assert_has(&guessed, &[NOT_CHECKED, "only the first workgroup of an indirect launch"]);
+    assert_has(&guessed, &[NOT_CHECKED]);
     assert_lacks(&guessed, OVERRUN);
 }
 
@@ -72,7 +72,7 @@ fn an_indirect_launch_runs_as_many_workgroups_as_its_buffer_says() {
     assert_has(&script(3).report("--replay"), &[OVERRUN, "3 x 1 x 1 workgroups"]);
     assert_clean(&script(2).report("--replay"));
     let guessed = script(3).report("");
-    assert_has(&guessed, &[NOT_CHECKED]);
+    assert_has(&guessed, &[NOT_CHECKED, "only the first workgroup of an indirect launch"]);
     assert_lacks(&guessed, OVERRUN);
 }
 

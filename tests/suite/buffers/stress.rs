@@ -62,7 +62,7 @@ fn a_command_buffer_is_submitted_again() {
 fn a_command_buffer_for_simultaneous_use_is_replayed_unless_its_copies_could_be_overwritten() {
     assert_harmless(plot("simultaneous-in-turn"), &["1 agree, 0 differ"]);
     for words in ["simultaneous", "simultaneous2 with=synchronization2"] {
-        assert_harmless(plot(words), &["replayed 0 launches", "submitted again before their copies had arrived"]);
+        assert_harmless(plot(words), &["replayed 0 launches", "submitted again before the copy had arrived"]);
     }
     assert_harmless(plot("simultaneous-secondary"), &["replayed 0 launches", "a secondary one for simultaneous use"]);
 }

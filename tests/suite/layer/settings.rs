@@ -91,9 +91,9 @@ fn files_receive_the_log_the_findings_and_the_shaders() {
 
 #[test]
 fn an_unwritable_log_falls_back_to_stderr_and_says_so_once() {
-    let stderr = faulty_app().under_layer("quiet").env("SPIRVET_LOG_FILENAME", "/nonexistent/log").succeeds().stderr;
+    let stderr = faulty_app().under_layer("quiet").env("SPIRVET_LOG_FILENAME", "/dev/null/log").succeeds().stderr;
     assert_eq!((counts(&stderr), headlines(&stderr, "SPIRVET-bad-setting")), ([1, 1, 11], 1));
-    assert_has(&stderr, &["cannot write to `/nonexistent/log`"]);
+    assert_has(&stderr, &["cannot write to `/dev/null/log`"]);
 }
 
 #[test]
